@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibration.model import Calibration
-from dsp.base import SPEED_OF_LIGHT_MPS, Array
+from dsp.base import SPEED_OF_LIGHT_MPS
 from dsp.ranging.beat import Beat
 from dsp.ranging.corrections import balanced, straightened
 from dsp.ranging.ranger import BeatFrame, Ranger
 from dsp.ranging.report import RangingReport
+from dsp.ranging.series import Track
 from dsp.ranging.settings import RangingSettings
 from dsp.waveform.sweep import Bend, Sweep, departure
 
@@ -85,13 +86,22 @@ class Corrections:
         """With ranges counted from the calibrated zero."""
         if not (offset_m := self._value("range_offset_m")):
             return report
-        ranges_m: Array = report.track.range_m - offset_m
+
+        def moved(track: Track) -> Track:
+            return dataclasses.replace(track, range_m=track.range_m - offset_m)
+
         targets = [
             dataclasses.replace(
-                each, range_m=dataclasses.replace(each.range_m, value=each.range_m.value - offset_m)
+                each,
+                range_m=dataclasses.replace(each.range_m, value=each.range_m.value - offset_m),
+                track=moved(each.track),
             )
             for each in report.targets
         ]
         return dataclasses.replace(
-            report, track=dataclasses.replace(report.track, range_m=ranges_m), targets=targets
+            report,
+            track=moved(report.track),
+            targets=targets,
+            rejected=[dataclasses.replace(each, range_m=each.range_m - offset_m) for each in report.rejected],
+            evidence=report.evidence and dataclasses.replace(report.evidence, zero_m=offset_m),
         )

@@ -10,10 +10,13 @@ from calibration.model import FitError
 from calibration.rig import Shot
 from dsp.base import SPEED_OF_LIGHT_MPS, Array
 from dsp.ranging.beat import Beat
-from dsp.ranging.detection import LEAKAGE_BINS, Line, detect_lines
+from dsp.ranging.detect import detect
+from dsp.ranging.line import Line
 from dsp.ranging.ranger import BeatFrame, Ranger
 from dsp.ranging.report import RangingReport
 from dsp.ranging.settings import RangingSettings
+from dsp.ranging.spectra import Spectrum, power_spectra
+from dsp.ranging.stretch import LEAKAGE_BINS
 from dsp.waveform.sweep import Sweep
 
 _GROUPS = 20
@@ -71,14 +74,8 @@ class Echo:
                 f"this takes frames of {_GROUPS} periods or more, with 64 samples or more in a ramp"
             )
         rows, blind = beat.cut(starts, length), LEAKAGE_BINS / length
-        found = [
-            [
-                line
-                for line in detect_lines(each[:64], 1e-6, blind, False)
-                if abs(line.frequency) > blind and not line.is_image
-            ]
-            for each in rows
-        ]
+        spectra = [Spectrum.of(power_spectra(each[:64], 2), length, beat.is_real) for each in rows]
+        found = [[line for line in detect(each, 1e-6) if abs(line.frequency) > blind] for each in spectra]
         if not all(found):
             raise FitError(_NO_ECHO)
         progress = (np.arange(length) + (starts - turns).mean(axis=1, keepdims=True) - delay / 2) / ramp

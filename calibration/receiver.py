@@ -102,7 +102,9 @@ def _apd(rig: Rig, shot: Shot, levels: Array, range_m: float) -> _Values:
         return {}
     finder = PatternFinder(levels, shot.sample_rate_hz / rig.symbol_rate_hz)
     echo = Echo.of(shot, beat_in(shot), rig.sweep, range_m)
-    first, ripple = demodulate_broad(beat_in(shot), echo.starts.T, echo.rows.shape[2], echo.lines)
+    first, ripple = demodulate_broad(
+        beat_in(shot), echo.starts.T, [echo.rows.shape[2]] * len(echo.lines), echo.lines
+    )
     apd_v = shot.apd_v[first : first + len(ripple)]
     if not ((direct := finder.find(apd_v)) and (back := finder.find(ripple))):
         raise FitError(

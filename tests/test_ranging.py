@@ -5,10 +5,11 @@ from hypothesis import strategies as st
 
 from dsp.base import DomainError
 from dsp.ranging.beat import Beat
-from dsp.ranging.detection import detect_lines
+from dsp.ranging.detect import detect
 from dsp.ranging.ranger import BeatFrame, Ranger
+from dsp.ranging.series import estimate_at
 from dsp.ranging.settings import RangingSettings
-from dsp.ranging.track import estimate_at
+from dsp.ranging.spectra import Spectrum, power_spectra
 from dsp.waveform.sweep import Sweep
 from tests.helpers import HZ_PER_M, capture, pam, range_bound_m, ranged
 
@@ -134,7 +135,7 @@ def test_noise_alone_gives_no_target():
 
 def test_the_false_alarm_rate_is_near_the_stated_one():
     noise = np.random.default_rng(0).standard_normal((1000, 4, 256, 2)) @ [1, 1j]
-    alarms = sum(bool(detect_lines(rows, 0.05, 0.0, False)) for rows in noise)
+    alarms = sum(bool(detect(Spectrum.of(power_spectra(rows, 2), 256, False), 0.05)) for rows in noise)
     assert 5 <= alarms <= 65
 
 

@@ -1,8 +1,9 @@
 """The receiver's samples, and where the ramps lie in them. Frequencies are in cycles a sample."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.base import Array
 
@@ -15,12 +16,16 @@ def _for_kernels(codes: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Beat:
-    """z = (i × scale[0] + offset[0]) + j (q × scale[1] + offset[1]). A real beat has a Q scale of zero."""
+    """z = (i × scale[0] + offset[0]) + j (q × scale[1] + offset[1]). A real beat has a Q scale of zero.
+
+    Samples are numbered from `first`, so that a part of a capture keeps the numbers of the whole.
+    """
 
     i: Array
     q: Array
     scale: tuple[float, float] = (1.0, 1.0)
     offset: tuple[float, float] = (0.0, 0.0)
+    first: int = 0
 
     @classmethod
     def from_codes(
@@ -35,76 +40,117 @@ class Beat:
         return cls(i, q, scale, offset)
 
     @classmethod
-    def from_complex(cls, samples: Array, is_real: bool = False) -> "Beat":
+    def from_complex(cls, samples: Array, is_real: bool = False, first: int = 0) -> "Beat":
         flat = samples.ravel()
-        return cls.from_codes(flat.real, None if is_real else flat.imag, (1.0, 1.0), (0.0, 0.0))
+        beat = cls.from_codes(flat.real, None if is_real else flat.imag, (1.0, 1.0), (0.0, 0.0))
+        return replace(beat, first=first)
 
     def __len__(self) -> int:
         return len(self.i)
+
+    @property
+    def end(self) -> int:
+        return self.first + len(self.i)
 
     @property
     def is_real(self) -> bool:
         return self.scale[1] == 0
 
     def conjugate(self) -> "Beat":
-        return Beat(self.i, self.q, (self.scale[0], -self.scale[1]), (self.offset[0], -self.offset[1]))
+        return replace(self, scale=(self.scale[0], -self.scale[1]), offset=(self.offset[0], -self.offset[1]))
+
+    def less(self, level: complex) -> "Beat":
+        return replace(self, offset=(self.offset[0] - level.real, self.offset[1] - level.imag))
+
+    def since(self, first: int) -> "Beat":
+        dropped = min(max(first - self.first, 0), len(self))
+        return replace(self, i=self.i[dropped:], q=self.q[dropped:], first=self.first + dropped)
 
     def cut(self, starts: Array, length: int) -> Array:
         """Complex samples from each start, along a new last axis. Zero outside the capture."""
-        rows = np.zeros((starts.size, length), np.complex64)
-        for row, start in zip(rows, starts.ravel().tolist(), strict=True):
-            first, last = max(start, 0), min(start + length, len(self))
-            if first < last:
-                inside = row[first - start : last - start]
-                inside.real, inside.imag = self.i[first:last], self.q[first:last]
-                for part, scale, offset in zip(
-                    (inside.real, inside.imag), self.scale, self.offset, strict=True
-                ):
-                    part *= scale
-                    part += offset
+        rows, firsts = np.zeros((starts.size, length), np.complex64), starts.ravel() - self.first
+        is_whole = (firsts >= 0) & (firsts + length <= len(self))
+        parts = [(rows.real, self.i), (rows.imag, self.q)][: 1 if self.is_real else 2]
+        for (part, codes), scale, offset in zip(parts, self.scale, self.offset, strict=False):
+            gain, shift = np.float32(scale), np.float32(offset)
+            if is_whole.any():
+                part[is_whole] = sliding_window_view(codes, length)[firsts[is_whole]] * gain + shift
+            for row in np.flatnonzero(~is_whole):
+                first, end = max(firsts[row], 0), min(firsts[row] + length, len(self))
+                if first < end:
+                    part[row, first - firsts[row] : end - firsts[row]] = codes[first:end] * gain + shift
         return rows.reshape(*starts.shape, length)
 
 
 @dataclass(frozen=True, eq=False)
 class Ramps:
-    """Whole periods, a row each, with a column for each ramp: up then down, or one for a sawtooth.
+    """Whole periods, a row each, with a column for each ramp: two of a triangle, or one of a sawtooth.
 
     `turns` are where the ramps start and `durations` how long each takes to sweep the whole width, both
-    in samples. `usable` samples from each turn exist and belong to that ramp.
+    in samples. In each column, `usable` samples from the turn exist and belong to that ramp. `numbers`
+    count the periods from the stretch's mark, and `times_s` are those of their middles.
     """
 
     turns: Array
     durations: Array
+    numbers: Array
     times_s: Array
-    usable: float
+    usable: tuple[float, ...]
 
     def __len__(self) -> int:
         return len(self.turns)
 
     def __getitem__(self, periods: slice) -> "Ramps":
-        return Ramps(self.turns[periods], self.durations[periods], self.times_s[periods], self.usable)
+        turns, durations = self.turns[periods], self.durations[periods]
+        return Ramps(turns, durations, self.numbers[periods], self.times_s[periods], self.usable)
 
     @property
     def end(self) -> float:
-        return float(self.turns[-1, -1]) + self.usable
+        return float(self.turns[-1, -1]) + self.usable[-1]
+
+    @property
+    def next_start(self) -> float:
+        """A sample between the last period's start and the next one's, however the sweep is refitted."""
+        return (float(self.turns[-1, 0]) + self.end) / 2
 
 
 @dataclass(frozen=True)
 class Window:
-    """The steady part of a ramp: `length` samples, from `skip` after the turn."""
+    """The steady part of the ramps: from `skip` after each turn, for the `lengths` of each direction."""
 
     skip: float
-    length: int
+    lengths: tuple[int, ...]
 
     @classmethod
     def within(cls, ramps: Ramps, before: float, after: float) -> "Window":
-        before, after = min(before, 0.4 * ramps.usable), min(after, 0.1 * ramps.usable)
-        return cls(before, int(ramps.usable - before - after + 1e-6))
+        before, after = min(before, 0.4 * min(ramps.usable)), min(after, 0.1 * min(ramps.usable))
+        return cls(before, tuple(int(usable - before - after + 1e-6) for usable in ramps.usable))
 
     def starts(self, ramps: Ramps) -> Array:
         return np.ceil(ramps.turns + self.skip - 1e-6).astype(np.int64)
+
+    def rows(self, beat: Beat, ramps: Ramps) -> list[Array]:
+        """For each direction, a row for each period."""
+        return [beat.cut(*each) for each in zip(self.starts(ramps).T, self.lengths, strict=True)]
 
 
 def wrap(frequency: Array | float) -> Array:
     """Into −0.5 to 0.5 cycles a sample."""
     return np.asarray((frequency + 0.5) % 1 - 0.5)
+
+
+def apart(first: float, second: float) -> float:
+    """How far two frequencies are from each other once both are sampled."""
+    return abs((first - second + 0.5) % 1 - 0.5)
+
+
+def phasors(cycles: Array) -> Array:
+    """exp(j 2π cycles), in single precision."""
+    angles = ((cycles - np.rint(cycles)) * (2 * np.pi)).astype(np.float32)
+    values = np.empty(angles.shape, np.complex64)
+    values.real, values.imag = np.cos(angles), np.sin(angles)
+    return values
+
+
+def power_of(values: Array) -> Array:
+    return np.asarray(values.real**2 + values.imag**2)

@@ -41,6 +41,11 @@ def _shifted(values: Array, shifts: Array, first: float, step: float, taps: Arra
     return out
 
 
+def resampled(rows: Array, shifts: Array) -> Array:
+    """Each row's samples from so much later."""
+    return _shifted(np.ascontiguousarray(rows).ravel(), shifts, 0.0, 1.0, _interpolator()).reshape(rows.shape)
+
+
 def _volts(beat: Beat) -> tuple[Array, Array]:
     i, q = (
         np.multiply(codes, scale, dtype=np.float32) + np.float32(offset)

@@ -1,6 +1,7 @@
 """The symbol pattern as it comes back in each echo."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import fft
@@ -8,8 +9,7 @@ from scipy import fft
 from dsp.alignment import Match, PatternFinder
 from dsp.base import Array
 from dsp.ranging.beat import Beat, wrap
-from dsp.ranging.detection import Line
-from dsp.ranging.follow import Envelope, Fit
+from dsp.ranging.line import Line
 from dsp.timeline import Timeline
 
 MAX_PATTERN_SAMPLES = 40_000_000
@@ -18,17 +18,33 @@ _MOST_GUESSES = 512
 
 
 class EchoPattern:
-    """Known symbols, and where the reference echo is in them: at `sample + timeline.at(sample)`."""
+    """Known symbols, and where they are: an echo with a `delay` is at `sample + timeline.at(sample) − delay`."""
 
     def __init__(self, levels: Array, samples_per_symbol: float) -> None:
-        self._field = np.sqrt(levels)
-        self.finder = PatternFinder(self._field, samples_per_symbol)
-        self.timeline = Timeline(anchor_error=0.3)
+        self._field, self._stated_samples = np.sqrt(levels), samples_per_symbol
         self.mean_field = float(self._field.mean())
         self.mean_power = float(levels.mean())
-        self._table = np.zeros(0, np.float32)
-        self._ones = 0
+        self._ratio = 0.0
+        self.retime(1.0)
+
+    def retime(self, ratio: float) -> None:
+        """Start again, with symbols that last `ratio` times as long as was stated."""
+        self.timeline = Timeline(anchor_error=0.3)
+        self.zero_delay = math.nan  # that of an echo from no distance, once a range is known
         self._last_position: float | None = None
+        if ratio != self._ratio:
+            self.finder = PatternFinder(self._field, self._stated_samples * ratio)
+            self._ratio, self._table, self._ones = ratio, np.zeros(0, np.float32), 0
+
+    def delay_of(self, signal: Array, first: int, guess: float, may_invert: bool = False) -> float:
+        """Of the pattern in samples from `first`, or NaN. The first that is found takes the `guess`."""
+        match, middle = self.finder.find(signal), first + len(signal) / 2
+        if match is None or (match.correlation < 0 and not may_invert):
+            return math.nan
+        if not self.timeline:
+            self.timeline.add(middle, match.position - first + guess)
+        lag = first + self.timeline.at(middle) - match.position - guess
+        return guess + float(wrap(lag / self.finder.length)) * self.finder.length
 
     def samples_needed(self, carrier_snr: float) -> int:
         """To find the pattern with a wide margin, under a carrier with this SNR in one sample."""
@@ -50,8 +66,11 @@ class EchoPattern:
         self._last_position = match.position % period_samples if match else None
         return match
 
-    def envelope(self, starts: Array, length: int, dropped: int, delays: list[Array]) -> Envelope:
-        """For windows at `starts`. `delays` are each line's after the reference, and NaN for no envelope."""
+    def envelope(self, starts: Array, length: int, delays: Array) -> tuple[Array, Array]:
+        """√x at the sample rate after a stretch of ones, and where each line of each window starts in it.
+
+        A line whose delay is NaN has no envelope, and gets the ones.
+        """
         if length > self._ones:
             self._ones = length + length // 8
             positions = np.arange(math.ceil(self.finder.length) + self._ones) + 0.5
@@ -59,39 +78,18 @@ class EchoPattern:
             self._table = np.concatenate(
                 [np.ones(self._ones, np.float32), self._field.astype(np.float32)[symbols]]
             )
-        positions = starts + dropped + self.timeline.at(starts + dropped + length / 2)
-        indices = [
-            np.fmax((column[:, None] - each) % self.finder.length + self._ones, 0).astype(np.int64)
-            for column, each in zip(positions.T, delays, strict=True)
-        ]
-        return Envelope(self._table, indices)
+        positions = starts + self.timeline.at(starts + length / 2)
+        places = (positions[:, None] - delays) % self.finder.length + self._ones
+        return self._table, np.fmax(places, 0).astype(np.int64)
 
 
-def demodulate(beat: Beat, fits: list[Fit], echoes: list[tuple[int, ...]]) -> tuple[int, Array]:
-    """The ripple in each echo's amplitude, a row each, over the stretch of the fits; and where it starts.
-
-    `echoes` gives the line in each direction, or −1 for none. Between the windows the ripple is zero.
-    """
-    length, first = fits[0].length, int(fits[0].starts[0])
-    ripples = np.zeros((len(echoes), int(fits[-1].starts[-1]) + length - first), np.float32)
-    for direction, fit in enumerate(fits):
-        tones = fit.tones(0, length)
-        rest = beat.cut(fit.starts, length) - tones.sum(axis=1)
-        for ripple, lines in zip(ripples, echoes, strict=True):
-            if (line := lines[direction]) >= 0:
-                rows = (rest * tones[:, line].conj()).real / (
-                    np.abs(fit.amplitudes[:, line]).mean() ** 2 + 1e-300
-                )
-                for start, row in zip((fit.starts - first).tolist(), rows, strict=True):
-                    ripple[start : start + length] = row
-    return first, ripples
-
-
-def demodulate_broad(beat: Beat, starts: Array, length: int, lines: list[Line]) -> tuple[int, Array]:
-    """The same for a broad line, against a carrier that is filtered out of the echo itself."""
+def demodulate_broad(
+    beat: Beat, starts: Array, lengths: Sequence[int], lines: Sequence[Line]
+) -> tuple[int, Array]:
+    """The ripple in a broad line's amplitude and where it starts, against a carrier filtered out of the echo."""
     first = int(starts[0, 0])
-    ripple = np.zeros(int(starts[-1, -1]) + length - first, np.float32)
-    for column, line in zip(starts.T, lines, strict=True):
+    ripple = np.zeros(int(starts[-1, -1]) + lengths[-1] - first, np.float32)
+    for column, length, line in zip(starts.T, lengths, lines, strict=True):
         spectra = fft.fft(beat.cut(column, length))
         offsets = np.abs(wrap(np.fft.fftfreq(length) - line.frequency))
         in_band = offsets < 1.5 * line.spread + 2 / length

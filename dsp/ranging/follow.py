@@ -1,16 +1,20 @@
 """Follow known lines from ramp to ramp, and rebuild the signal that they explain."""
 
 import functools
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dsp.base import Array
 from dsp.compiled import in_parallel
 from dsp.ranging import kernels
-from dsp.ranging.beat import Beat, Ramps, Window, wrap
-from dsp.ranging.detection import Line
+from dsp.ranging.beat import Beat, Ramps, Window, apart, phasors
+from dsp.ranging.echo import EchoPattern
+from dsp.ranging.fitted import FittedSweep
+from dsp.ranging.line import Line
 from dsp.ranging.settings import Estimator
+from dsp.ranging.wide import measure_wide
 
 _CODES = {
     "matched": kernels.MATCHED,
@@ -18,102 +22,200 @@ _CODES = {
     "divide": kernels.DIVIDE,
     "normalize": kernels.NORMALIZE,
 }
-_LOCK_SNR = 4.6  # noise alone passes it in one ramp of a hundred
-_FADE = 0.1  # of the power at acquisition; a window's first sidelobe is at 0.05
+SEARCH_BINS = 3.0  # on either side of where a target's line was expected
 _WORTH_A_THREAD = 100_000  # samples
 
 
 @dataclass(frozen=True, eq=False)
-class Envelope:
-    """√x at the sample rate after a stretch of ones, and where each line of each ramp starts in it."""
+class Shapes:
+    """What a bent sweep adds to the phase of one direction's lines, in a window from `skip` after the turn."""
 
-    table: Array
-    starts: list[Array]
+    sweep: FittedSweep
+    direction: int
+    skip: float
+    duration: float
+    delay_per_cycle: float
+
+    def cycles(self, lines: Sequence[Line], first: int, count: int) -> Array:
+        """[line, sample]. An echo's beat follows the sweep half of its round trip late."""
+        cycles = np.zeros((len(lines), count))
+        for row, line in zip(cycles, lines if self.sweep.bend else [], strict=False):
+            late = abs(line.beat) * self.duration * self.delay_per_cycle / 2
+            places = np.arange(first, first + count) + self.skip - late
+            row[:] = line.beat * self.sweep.warp(self.direction, places, self.duration)
+        return cycles
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """Ramps of one direction, with a row for each ramp and a column for each line."""
+    """Ramps of one direction, with a row for each ramp and a column for each line.
 
+    `lines` are as they are expected next. `unexplained` is the power that the steady ones leave, in a few ramps.
+    """
+
+    lines: list[Line]
     starts: Array
     length: int
+    shapes: Shapes
     frequencies: Array
     amplitudes: Array
     locked: Array
+    unexplained: Array
+
+    def head(self, count: int, first: int) -> "Fit":
+        """The first ramps, with one line moved to the front."""
+        order = [first, *(index for index in range(len(self.lines)) if index != first)]
+        columns = [each[:count, order] for each in (self.frequencies, self.amplitudes, self.locked)]
+        lines = [self.lines[index] for index in order]
+        return Fit(
+            lines,
+            self.starts[:count],
+            self.length,
+            self.shapes,
+            columns[0],
+            columns[1],
+            columns[2],
+            self.unexplained,
+        )
 
     def tones(self, first: int, count: int) -> Array:
-        """Each line's tone over `count` samples from `first` in the window: [ramp, line, sample]."""
+        """Each steady line's tone over `count` samples from `first` in the window: [ramp, line, sample]."""
         times = np.arange(first, first + count) - (self.length - 1) / 2
         cycles = self.frequencies[:, :, None] * times
-        angles = ((cycles - np.rint(cycles)) * (2 * np.pi)).astype(np.float32)
-        tones = np.empty(angles.shape, np.complex64)
-        tones.real, tones.imag = np.cos(angles), np.sin(angles)
-        return np.asarray(tones * self.amplitudes[:, :, None].astype(np.complex64))
+        if self.shapes.sweep.bend:
+            cycles += self.shapes.cycles(self.lines, first, count)
+        amplitudes = self.amplitudes * [line.is_steady for line in self.lines]
+        return np.asarray(phasors(cycles) * amplitudes[:, :, None].astype(np.complex64))
+
+    def rest(self, beat: Beat, tones: Array, first: int = 0) -> Array:
+        """The samples less those tones, and less their mirror images in a real beat."""
+        total = tones.sum(axis=1)
+        return beat.cut(self.starts + first, tones.shape[2]) - (2 * total.real if beat.is_real else total)
 
 
+@dataclass(frozen=True, eq=False)
 class Follower:
-    """The lines of each direction, with the frequency that each is expected to have next."""
+    """The fast loop on one beat. With a `pattern`, each line that has a delay is fitted under its envelope."""
 
-    def __init__(self, lines: list[list[Line]], length: int, time_s: float) -> None:
-        self.time_s = time_s
-        self.states = [
-            np.array(
-                [
-                    [line.frequency, 0, max(_LOCK_SNR * line.noise / length, _FADE * line.power)]
-                    for line in each
-                ]
-            )
-            for each in lines
-        ]
+    beat: Beat
+    sweep: FittedSweep
+    window: Window
+    delay_per_cycle: float
+    pattern: EchoPattern | None = None
 
     def follow(
         self,
-        beat: Beat,
         ramps: Ramps,
-        window: Window,
-        main: tuple[int, ...],
-        envelope: Envelope | None = None,
+        lines: Sequence[Sequence[Line]],
+        sought: int = 0,
+        time_s: float | None = None,
         estimator: Estimator = "matched",
-        advance: bool = False,
     ) -> list[Fit]:
-        """One fit for each direction. Only with `advance` does it remember where the lines went."""
-        states = self.states if advance else [state.copy() for state in self.states]
-        if envelope is None:
-            starts = [np.zeros((len(ramps), len(state)), np.int64) for state in states]
-            envelope = Envelope(np.ones(window.length, np.float32), starts)
-            estimator = "normalize" if estimator == "normalize" else "matched"
-        elapsed_s = ramps.times_s - np.concatenate(([self.time_s], ramps.times_s[:-1]))
-        scaling = np.array([*beat.scale, *beat.offset])
-        fits, jobs = [], []
-        for state, line, starts_, table_starts in zip(
-            states, main, window.starts(ramps).T, envelope.starts, strict=True
-        ):
-            shape = (len(ramps), len(state))
-            fit = Fit(
-                starts_.copy(),
-                window.length,
-                np.empty(shape),
-                np.empty(shape, complex),
-                np.empty(shape, bool),
-            )
-            fits.append(fit)
-            jobs.append(
-                functools.partial(
-                    kernels.follow_ramps,
-                    *(_readable(beat.i), _readable(beat.q), scaling, fit.starts, window.length),
-                    *(envelope.table, table_starts, elapsed_s, state),
-                    *(_passes(state, line, window.length), line, _CODES[estimator]),
-                    *(fit.frequencies, fit.amplitudes, fit.locked),
-                )
-            )
-        if len(ramps) * window.length > _WORTH_A_THREAD:
+        """One fit for each direction, of lines as they were at `time_s`.
+
+        The first `sought` lines are searched for when they move, and the `estimator` is that of the very first.
+        """
+        elapsed_s = np.diff(ramps.times_s, prepend=ramps.times_s[0] if time_s is None else time_s)
+        starts = self.window.starts(ramps)
+        loops = [
+            _Loop(self, direction, ramps, starts[:, direction].copy(), list(each), sought)
+            for direction, each in enumerate(lines)
+        ]
+        jobs = [functools.partial(loop.run, elapsed_s, estimator) for loop in loops]
+        if len(ramps) * self.window.lengths[0] > _WORTH_A_THREAD:
             in_parallel(jobs)
         else:
             for job in jobs:
                 job()
-        if advance:
-            self.time_s = float(ramps.times_s[-1])
-        return fits
+        return [loop.fit(elapsed_s) for loop in loops]
+
+
+class _Loop:
+    """One direction's call of the kernel, which takes the steady lines, strongest first."""
+
+    def __init__(
+        self, follower: Follower, direction: int, ramps: Ramps, starts: Array, lines: list[Line], sought: int
+    ) -> None:
+        self._follower, self._starts, self._lines = follower, starts, lines
+        self._length = length = follower.window.lengths[direction]
+        self._lateness = starts - ramps.turns[:, direction]
+        skip, duration = float(self._lateness[:16].mean()), float(ramps.durations[0, direction])
+        self._shapes = Shapes(follower.sweep, direction, skip, duration, follower.delay_per_cycle)
+        entries = [(index, line) for index, line in enumerate(lines) if line.is_steady]
+        if follower.beat.is_real:
+            entries += [
+                (-1 - index, line.mirrored()) for index, line in entries if _image_pulls(line, length)
+            ]
+        entries.sort(key=lambda entry: -entry[1].power)
+        self._order, self._steady = [index for index, _ in entries], [line for _, line in entries]
+        reaches = [SEARCH_BINS * (max(index, -1 - index) < sought) for index in self._order]
+        self._states = np.array(
+            [
+                [line.frequency, line.drift, line.noise, line.power, reach]
+                for line, reach in zip(self._steady, reaches, strict=True)
+            ]
+        ).reshape(-1, 5)
+        shape = (len(starts), len(entries))
+        self._found = np.empty(shape), np.empty(shape, complex), np.empty(shape, bool)
+        self._unexplained = np.zeros(-(-len(starts) // kernels.WATCH_RAMPS))
+        pattern, delays = follower.pattern, np.array([line.delay for line in self._steady])
+        self._is_matched = pattern is not None and bool(pattern.timeline)
+        if pattern is not None and self._is_matched:
+            self._envelope = pattern.envelope(starts, max(follower.window.lengths), delays)
+        else:
+            self._envelope = np.ones(length, np.float32), np.zeros(shape, np.int64)
+
+    def run(self, elapsed_s: Array, estimator: Estimator) -> None:
+        if not self._steady:
+            return
+        beat, length, main = (
+            self._follower.beat,
+            self._length,
+            self._order.index(0) if 0 in self._order else 0,
+        )
+        curves = phasors(self._shapes.cycles(self._steady, 0, length if self._follower.sweep.bend else 0))
+        if 0 not in self._order or not (self._is_matched or estimator == "normalize"):
+            estimator = "matched"
+        kernels.follow_ramps(
+            *(_readable(beat.i), _readable(beat.q), np.array([*beat.scale, *beat.offset])),
+            *(self._starts - beat.first, length, *self._envelope, curves, elapsed_s, self._states),
+            *(_passes(self._steady, main, length), main, _CODES[estimator], *self._found, self._unexplained),
+        )
+
+    def fit(self, elapsed_s: Array) -> Fit:
+        lines, shape = list(self._lines), (len(self._starts), len(self._lines))
+        found = np.zeros(shape), np.zeros(shape, complex), np.zeros(shape, bool)
+        for column, (index, state) in enumerate(zip(self._order, self._states.tolist(), strict=True)):
+            if index >= 0:
+                lines[index] = replace(
+                    lines[index], frequency=state[kernels.FREQUENCY], power=state[kernels.POWER]
+                )
+                for whole, part in zip(found, self._found, strict=True):
+                    whole[:, index] = part[:, column]
+        fit = Fit(lines, self._starts, self._length, self._shapes, *found, self._unexplained)
+        if wide := [index for index, line in enumerate(lines) if not line.is_steady]:
+            beat = self._follower.beat
+            rows = (
+                fit.rest(beat, fit.tones(0, self._length))
+                if self._steady
+                else beat.cut(self._starts, self._length)
+            )
+            for index in wide:
+                straight = rows * phasors(-self._shapes.cycles([lines[index]], 0, self._length))
+                lines[index], *measured = measure_wide(straight, lines[index], elapsed_s, self._lateness)
+                for whole, part in zip(found, measured, strict=True):
+                    whole[:, index] = part
+        return fit
+
+
+def _image_pulls(line: Line, length: int) -> bool:
+    return disturbs(line.mirrored(), line, length) and apart(line.frequency, -line.frequency) * length > 1.5
+
+
+def disturbs(other: Line, line: Line, length: int) -> bool:
+    """Whether the skirt or the sidebands of another line would stand above the noise at this one."""
+    bins = max(apart(other.frequency, line.frequency) * length, 1)
+    return other.power * max(10 * length / bins**2, 1) > line.noise
 
 
 def _readable(codes: Array) -> Array:
@@ -123,9 +225,29 @@ def _readable(codes: Array) -> Array:
     return view
 
 
-def _passes(state: Array, main: int, length: int) -> int:
+def _passes(lines: list[Line], main: int, length: int) -> int:
     """A line fitted while its neighbours are still in the signal is pulled by them, and needs another turn."""
-    if len(state) == 1:
+    if len(lines) == 1:
         return 1
-    bins = np.abs(wrap(np.delete(state[:, 0], main) - state[main, 0])).min() * length
-    return 6 if bins < 3 else 3 if bins < 8 else 1 if bins > 30 and main == len(state) - 1 else 2
+    bins = length * min(
+        apart(line.frequency, lines[main].frequency) for line in lines if line is not lines[main]
+    )
+    return 6 if bins < 3 else 3 if bins < 8 else 1 if bins > 30 and main == len(lines) - 1 else 2
+
+
+def ripples(beat: Beat, fits: list[Fit], columns: Sequence[int]) -> tuple[int, Array]:
+    """The ripple in the amplitude of some lines, a row each, over the stretch of the fits; and where it starts.
+
+    Between the windows the ripple is zero.
+    """
+    first = int(fits[0].starts[0])
+    found = np.zeros((len(columns), int(fits[-1].starts[-1]) + fits[-1].length - first), np.float32)
+    for fit in fits:
+        tones = fit.tones(0, fit.length)
+        rest = fit.rest(beat, tones)
+        for ripple, column in zip(found, columns, strict=True):
+            level = np.abs(fit.amplitudes[:, column]).mean() ** 2 + 1e-300
+            rows = (rest * tones[:, column].conj()).real / level
+            for start, row in zip((fit.starts - first).tolist(), rows, strict=True):
+                ripple[start : start + fit.length] = row
+    return first, found

@@ -14,12 +14,20 @@ from dsp.compiled import kernel
 
 MATCHED, RAW, DIVIDE, NORMALIZE = range(4)
 _CONVERGED_BINS = 0.05  # the next step would be under 1e-4 of a bin
+# The columns of a line's state.
+FREQUENCY, DRIFT, NOISE, POWER, REACH = range(5)
+WATCH_RAMPS = 8  # what the lines leave unexplained is measured in one ramp of so many
+_LOCK_SNR = 4.6  # noise alone passes it in one ramp of a hundred
+_SEARCH_SNR = 14.0  # and this, anywhere in a search, in one of 100,000
+_FADE = 0.1  # of the recent power; a window's first sidelobe is at 0.05
+_DIM = 0.3  # below this, what was found may still be a sidelobe
+_MERGED_BINS = 0.8  # two lines that are closer cannot be told apart in one ramp
 _FOLLOW_GAIN = 0.2
 
 
 @kernel
-def _fill_tone(real: Array, imag: Array, frequency: float) -> None:
-    """By doubling, which needs two sines in all and vectorises."""
+def _fill_tone(real: Array, imag: Array, frequency: float, curve: Array) -> None:
+    """By doubling, which needs two sines in all and vectorises. `curve` is the bend's phasor, or empty."""
     count = len(real)
     turn = cmath.exp(2j * math.pi * frequency)
     value = cmath.exp(-1j * math.pi * frequency * (count - 1))
@@ -37,6 +45,9 @@ def _fill_tone(real: Array, imag: Array, frequency: float) -> None:
             real[base + source], imag[base + source] = x * cosine - y * sine, x * sine + y * cosine
         done *= 2
         turn *= turn
+    for index in range(len(curve)):
+        x, y, bent = real[index], imag[index], curve[index]
+        real[index], imag[index] = x * bent.real - y * bent.imag, x * bent.imag + y * bent.real
 
 
 @kernel
@@ -58,15 +69,15 @@ def _moments(
 
 @kernel
 def _climb(
-    x: Array, y: Array, real: Array, imag: Array, weights: Array, times: Array, frequency: float
-) -> tuple[float, complex, float]:
-    """The nearest peak of |Σ w z e*|: its frequency, its amplitude, and the step that the tone lags by."""
-    count, amplitude, step = len(x), 0j, 0.0
+    x: Array, y: Array, real: Array, imag: Array, weights: Array, times: Array, frequency: float, curve: Array
+) -> tuple[float, complex, float, float]:
+    """The nearest peak of |Σ w z e*|: its frequency and amplitude, the step that the tone lags by, and Σ w²."""
+    count, amplitude, step, energy = len(x), 0j, 0.0, 0.0
     for _ in range(6):
-        _fill_tone(real, imag, frequency)
+        _fill_tone(real, imag, frequency, curve)
         total, first, second, energy = _moments(x, y, real, imag, weights, times)
         if total == 0:
-            return frequency, 0j, 0.0
+            return frequency, 0j, 0.0, energy
         mean = first / total
         spread = second / total - mean * mean
         # Newton on the logarithm, which is nearly a parabola across the whole main lobe.
@@ -74,8 +85,9 @@ def _climb(
         frequency += step / (2 * math.pi * count)
         amplitude = total / energy
         if abs(step) < 2 * math.pi * _CONVERGED_BINS:
-            return frequency, amplitude * (1 - 1j * step * mean - step * step * second / total / 2), step
-    return frequency, amplitude, 0.0
+            amplitude *= 1 - 1j * step * mean - step * step * second / total / 2
+            return frequency, amplitude, step, energy
+    return frequency, amplitude, 0.0, energy
 
 
 @kernel
@@ -130,6 +142,49 @@ def _recover(x: Array, y: Array, envelope: Array, estimator: int) -> None:
 
 
 @kernel
+def _energy(x: Array, y: Array) -> float:
+    total = np.float32(0)
+    for index in range(len(x)):
+        total += x[index] * x[index] + y[index] * y[index]
+    return float(total)
+
+
+@kernel
+def _is_crowded(lines: Array, line: int, frequency: float, length: int) -> bool:
+    """Whether another line that could pull this one is expected at that frequency."""
+    for other in range(len(lines)):
+        bins = abs((lines[other, FREQUENCY] - frequency + 0.5) % 1 - 0.5) * length
+        if other != line and bins < _MERGED_BINS and lines[other, POWER] > 0.05 * lines[line, POWER]:
+            return True
+    return False
+
+
+@kernel
+def _search(
+    x: Array, y: Array, real: Array, imag: Array, weights: Array, times: Array, state: Array, curve: Array
+) -> float:
+    """The highest of the frequencies, half a bin apart, within a line's reach."""
+    best, highest = state[FREQUENCY], 0.0
+    for step in range(-int(2 * state[REACH]), int(2 * state[REACH]) + 1):
+        frequency = state[FREQUENCY] + step / (2 * len(x))
+        _fill_tone(real, imag, frequency, curve)
+        height = abs(_moments(x, y, real, imag, weights, times)[0])
+        if height > highest:
+            best, highest = frequency, height
+    return float(best)
+
+
+@kernel
+def _update(state: Array, frequency: float, power: float, length: int) -> None:
+    """An error that noise cannot explain is motion, and is followed at once."""
+    error = frequency - state[FREQUENCY]
+    squared_bins = (error * length) ** 2
+    usual = 0.04 + 16 * 6 / (2 * math.pi) ** 2 * state[NOISE] / (power * length)
+    state[FREQUENCY] += error * (_FOLLOW_GAIN + (1 - _FOLLOW_GAIN) * squared_bins / (squared_bins + usual))
+    state[POWER] += _FOLLOW_GAIN * (power - state[POWER])
+
+
+@kernel
 def follow_ramps(
     i: Array,
     q: Array,
@@ -138,6 +193,7 @@ def follow_ramps(
     length: int,
     envelope: Array,
     envelope_starts: Array,
+    curves: Array,
     elapsed_s: Array,
     lines: Array,
     passes: int,
@@ -146,56 +202,106 @@ def follow_ramps(
     frequencies: Array,
     amplitudes: Array,
     locked: Array,
+    unexplained: Array,
 ) -> None:
-    """Fit `lines` in each ramp, into the last three arrays, which have a row a ramp and a column a line.
+    """Fit `lines` in each ramp, into the last four arrays. Three have a row a ramp and a column a line.
 
-    A row of `lines` is a frequency (updated in place), its drift a second, and the least squared
-    amplitude that counts as found. The first `length` values of `envelope` are ones, for unknown symbols.
+    A row of `lines` is a state, updated in place. A line that is not where it was expected is searched for
+    within its reach, in bins. The first `length` values of `envelope` are ones, for unknown symbols.
     """
     x, y = np.empty(length, np.float32), np.empty(length, np.float32)
     real, imag = np.empty(length, np.float32), np.empty(length, np.float32)
-    times, count = _times(length), len(lines)
+    times, count, energies = _times(length), len(lines), np.zeros(len(lines))
+    is_sought = np.zeros(len(lines), np.bool_)
     for ramp in range(len(starts)):
         _load(i, starts[ramp], scaling[0], scaling[2], x)
         _load(q, starts[ramp], scaling[1], scaling[3], y)
+        total = _energy(x, y) if ramp % WATCH_RAMPS == 0 else 0.0
         for line in range(count):
-            lines[line, 0] += lines[line, 1] * elapsed_s[ramp]
-            frequencies[ramp, line] = lines[line, 0]
+            lines[line, FREQUENCY] += lines[line, DRIFT] * elapsed_s[ramp]
+            frequencies[ramp, line] = lines[line, FREQUENCY]
         visits = passes * count + (estimator != MATCHED)
         for visit in range(visits):
             is_final = visit == passes * count
             line = main if is_final else visit % count
-            first = envelope_starts[ramp, line]
+            first, curve = envelope_starts[ramp, line], curves[line]
             weights = envelope[first : first + length]
             if visit >= count:
-                _fill_tone(real, imag, frequencies[ramp, line])
+                _fill_tone(real, imag, frequencies[ramp, line], curve)
                 _add_line(x, y, real, imag, weights, times, amplitudes[ramp, line], 0.0)
             if is_final:
                 _recover(x, y, weights, estimator)
                 weights = envelope[:length]
-            frequency, amplitude, step = _climb(x, y, real, imag, weights, times, frequencies[ramp, line])
+            frequency, amplitude, step, energy = _climb(
+                x, y, real, imag, weights, times, frequencies[ramp, line], curve
+            )
+            # A climb that ends a bin away has found a sidelobe or a neighbour, which is left in the signal.
+            if abs(frequency - lines[line, FREQUENCY]) * length >= 1:
+                frequencies[ramp, line], amplitudes[ramp, line] = lines[line, FREQUENCY], 0j
+                continue
             frequencies[ramp, line] = frequency
             if not is_final:
-                amplitudes[ramp, line] = amplitude
+                amplitudes[ramp, line], energies[line] = amplitude, energy
                 if visit < visits - 1:
                     _add_line(x, y, real, imag, weights, times, -amplitude, step)
+        must_search = False
         for line in range(count):
-            error = frequencies[ramp, line] - lines[line, 0]
-            amplitude = amplitudes[ramp, line]
-            found = abs(error) * length < 1 and amplitude.real**2 + amplitude.imag**2 > lines[line, 2]
-            locked[ramp, line] = found
-            if found:
-                lines[line, 0] += _FOLLOW_GAIN * error
+            power = amplitudes[ramp, line].real ** 2 + amplitudes[ramp, line].imag ** 2
+            total -= power * energies[line]
+            locked[ramp, line] = power > max(
+                _LOCK_SNR * lines[line, NOISE] / length, _FADE * lines[line, POWER]
+            )
+            is_dim = not locked[ramp, line] or power < _DIM * lines[line, POWER]
+            is_sought[line] = is_dim and lines[line, REACH] > 0
+            must_search |= is_sought[line]
+        if ramp % WATCH_RAMPS == 0:
+            unexplained[ramp // WATCH_RAMPS] = total / length
+        if must_search:
+            _load(i, starts[ramp], scaling[0], scaling[2], x)
+            _load(q, starts[ramp], scaling[1], scaling[3], y)
+        # First the lines that are in no doubt are taken out, and then the others are sought in what is left.
+        for visit in range(2 * count if must_search else 0):
+            line = visit % count
+            if is_sought[line] != (visit >= count):
+                continue
+            first, curve = envelope_starts[ramp, line], curves[line]
+            weights = envelope[first : first + length]
+            if is_sought[line]:
+                frequency = _search(x, y, real, imag, weights, times, lines[line], curve)
+                frequency, amplitude, _, energy = _climb(x, y, real, imag, weights, times, frequency, curve)
+                least = max(_SEARCH_SNR * lines[line, NOISE] / energy, _FADE * lines[line, POWER])
+                if abs(amplitude) ** 2 > max(least, 2 * abs(amplitudes[ramp, line]) ** 2) and not _is_crowded(
+                    lines, line, frequency, length
+                ):
+                    frequencies[ramp, line], amplitudes[ramp, line], locked[ramp, line] = (
+                        frequency,
+                        amplitude,
+                        True,
+                    )
+            if locked[ramp, line]:
+                _fill_tone(real, imag, frequencies[ramp, line], curve)
+                _add_line(x, y, real, imag, weights, times, -amplitudes[ramp, line], 0.0)
+        for line in range(count):
+            locked[ramp, line] &= not _is_crowded(lines, line, lines[line, FREQUENCY], length)
+        for line in range(count):
+            if locked[ramp, line]:
+                _update(lines[line], frequencies[ramp, line], abs(amplitudes[ramp, line]) ** 2, length)
+        # The first target may have dimmed at a stroke. It is asked for less, while noise stays out of reach.
+        if (
+            not locked[ramp, main]
+            and _FADE * lines[main, POWER] > 2 * _SEARCH_SNR * lines[main, NOISE] / length
+        ):
+            lines[main, POWER] *= 1 - _FOLLOW_GAIN * (lines[main, REACH] > 0)
 
 
 @kernel
 def refine_peaks(rows: Array, frequencies: Array) -> None:
     """Move each row's frequency, in place, onto the nearest peak of its spectrum."""
-    length = rows.shape[1]
+    length, straight = rows.shape[1], np.empty(0, np.complex64)
     x, y = np.empty(length, np.float32), np.empty(length, np.float32)
     real, imag = np.empty(length, np.float32), np.empty(length, np.float32)
     ones, times = np.ones(length, np.float32), _times(length)
     for row in range(len(rows)):
         for index in range(length):
             x[index], y[index] = rows[row, index].real, rows[row, index].imag
-        frequencies[row] = _climb(x, y, real, imag, ones, times, frequencies[row])[0]
+        frequencies[row] = _climb(x, y, real, imag, ones, times, frequencies[row], straight)[0]

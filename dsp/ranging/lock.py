@@ -1,210 +1,226 @@
-"""Range every period of the targets that a survey found, keeping the sweep and the pattern in step."""
+"""The echoes that are being followed, and their measurement over one block of periods."""
 
-import dataclasses
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dsp.base import SPEED_OF_LIGHT_MPS, Array
-from dsp.ranging.beat import Ramps, wrap
-from dsp.ranging.echo import demodulate
-from dsp.ranging.follow import Fit, Follower
-from dsp.ranging.look import Stretch
-from dsp.ranging.orientation import gap_periods
+from dsp.base import Array
+from dsp.ranging.beat import Ramps, Window, power_of
+from dsp.ranging.condition import Conditioning
+from dsp.ranging.echo import EchoPattern
+from dsp.ranging.fitted import FittedSweep
+from dsp.ranging.follow import Fit, Follower, ripples
+from dsp.ranging.line import Echo, Line
+from dsp.ranging.series import Track
 from dsp.ranging.settings import Estimator
-from dsp.ranging.spectra import centroids
-from dsp.ranging.survey import Echo, Survey
-from dsp.ranging.track import Track
-from dsp.ranging.turns import measure_gap
+from dsp.ranging.stretch import Stretch
+from dsp.ranging.turns import measure_turns, probe_periods, with_turns
 
+_GUARD = 2.0  # samples left out on either side of a turn, and twice the doubt in where it is
+_MOST_GUARD = 0.04  # of a ramp
 _LONGEST_PROBE = 64  # periods
+_NOISE_SAMPLES = 40_000
+_RECENT_PERIODS = 16
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """A track for each target. `width_m` is that of a broad line at half its height."""
+    """A track for each echo, and each direction's fit."""
 
     tracks: list[Track]
+    fits: list[Fit]
     estimator: Estimator
-    width_m: float | None = None
 
 
+@dataclass(frozen=True, eq=False)
 class Lock:
-    def __init__(self, survey: Survey) -> None:
-        look = survey.look
-        self._sign, self._is_real = survey.orientation.sign, look.stretch.beat.is_real
-        self._snr = look.snr(survey.targets[0].lines)
-        kept = [_lines_that_matter(survey, direction) for direction in range(len(look.lines))]
-        self._lines = [[lines[index] for index in each] for lines, each in zip(look.lines, kept, strict=True)]
-        self._readings = [look.reading(target.lines) for target in survey.targets]
-        self.survey = dataclasses.replace(
-            survey,
-            delays=[delays[each] for delays, each in zip(survey.delays, kept, strict=True)],
-            targets=[
-                Echo(
-                    tuple(each.index(line) for each, line in zip(kept, target.lines, strict=True)),
-                    target.beat,
-                )
-                for target in survey.targets
-            ],
-        )
-        self._main = self.survey.targets[0]
-        self._main_delay = float(np.nan_to_num(self.survey.delays[0][self._main.lines[0]]))
-        # The survey's frequencies are means, so they belong to the middle of its look.
-        self._follower = Follower(self._lines, survey.window.length, float(look.ramps.times_s.mean()))
-        for target, reading in zip(self.survey.targets, self._readings, strict=True):
-            self._expect_motion(target, reading.doppler)
+    """The `echoes` and each direction's `interferers` as they were at `time_s`. `noise` is that of one sample."""
 
-    def range_block(self, stretch: Stretch, first: float, periods: int) -> tuple[Ramps, Block]:
-        ramps, survey = stretch.take(first, periods), self.survey
-        if survey.look.is_broad:
-            return ramps, self._centres(stretch, ramps)
-        self._keep_in_step(stretch, ramps)
-        if stretch.clock and stretch.clock.drift:
-            ramps = corrected if len(corrected := stretch.take(first, periods)) else ramps
-        envelope, estimator = survey.envelope(stretch, ramps), stretch.settings.estimator or "matched"
-        if envelope is None and estimator != "normalize":
-            estimator = "raw"
-        fits = self._follower.follow(
-            stretch.beat, ramps, survey.window, self._main.lines, envelope, estimator, True
-        )
-        pattern, tracks = stretch.pattern, []
-        # Without its envelope, a line shows only the carrier: h_s E[√x].
-        carrier = pattern.mean_field**2 if pattern and envelope is None else 1.0
-        for number, target in enumerate(survey.targets):
-            frequencies, powers = [], 0.0
-            for fit, line in zip(fits, target.lines, strict=True):
-                frequencies.append(np.where(fit.locked[:, line], fit.frequencies[:, line], np.nan))
-                amplitudes = fit.amplitudes[:, line]
-                powers = powers + (amplitudes.real**2 + amplitudes.imag**2) / (carrier * len(fits))
-            tracks.append(self._track(stretch, ramps, number, frequencies, np.asarray(powers)))
-        return ramps, Block(tracks, estimator)
+    sweep: FittedSweep
+    conditioning: Conditioning
+    echoes: list[Echo]
+    interferers: list[list[Line]]
+    time_s: float
+    noise: float = 1.0
 
-    def _centres(self, stretch: Stretch, ramps: Ramps) -> Block:
-        window, tracks, widths = self.survey.window, [], []
-        rows = [stretch.beat.cut(column, window.length) for column in window.starts(ramps).T]
-        mean_power = stretch.pattern.mean_field**2 if stretch.pattern else 1.0
-        for number, target in enumerate(self.survey.targets):
-            lines = [each[index] for each, index in zip(self._lines, target.lines, strict=True)]
-            half_width = max(1.5 * max(line.spread for line in lines), 1 / window.length) + 1 / window.length
-            found = [
-                centroids(each, line.frequency, half_width, self.survey.look.blind)
-                for each, line in zip(rows, lines, strict=True)
-            ]
-            powers = np.full(len(ramps), np.mean([line.power for line in lines]) / mean_power)
-            tracks.append(self._track(stretch, ramps, number, [centres for centres, _ in found], powers))
-            widths.append(np.mean([width for _, width in found]))
-        return Block(tracks, "raw", float(widths[0] * stretch.metres_per_beat(ramps.durations.mean())))
-
-    def _track(
-        self, stretch: Stretch, ramps: Ramps, number: int, frequencies: list[Array], powers: Array
-    ) -> Track:
-        """From how far each line has moved since the survey, which also carries it across an alias."""
-        target, settings = self.survey.targets[number], stretch.settings
-        moves = [
-            self._sign * (each - lines[index].frequency)
-            for each, lines, index in zip(frequencies, self._lines, target.lines, strict=True)
+    @property
+    def lines(self) -> list[list[Line]]:
+        return [
+            [*(echo.lines[direction] for echo in self.echoes), *own]
+            for direction, own in enumerate(self.interferers)
         ]
-        if len(moves) == 1:
-            range_m = (target.beat + moves[0]) * stretch.metres_per_beat(ramps.durations[:, 0])
-            velocity_mps = np.full(len(ramps), np.nan)
-        else:
-            up, down = moves[0], -moves[1] if self._is_real else moves[1]
-            beats, rates = target.beat + (up - down) / 2, 1 / ramps.durations
-            range_m = beats * stretch.metres_per_beat(2 / (rates[:, 0] + rates[:, 1]))
-            doppler = self._sign * self._readings[number].doppler + (up + down) / 2
-            doppler -= beats * (rates[:, 0] - rates[:, 1]) / (rates[:, 0] + rates[:, 1])
-            velocity_mps = doppler * (settings.sample_rate_hz / settings.sweep.doppler_hz_per_mps)
-            if len(recent := doppler[-32:][np.isfinite(doppler[-32:])]):
-                self._expect_motion(target, self._sign * float(recent.mean()))
-            if not self.survey.orientation.knows_direction:
-                velocity_mps[:] = np.nan
-        snr_db = 10 * np.log10(np.maximum(powers / self.survey.noise, 1e-30))
-        return Track(ramps.times_s, range_m, velocity_mps, np.where(np.isnan(range_m), np.nan, snr_db))
 
-    def _expect_motion(self, target: Echo, doppler: float) -> None:
-        """The Doppler shift says how the range beat will drift, also across a scope's dead time."""
-        if len(target.lines) == 2 and self.survey.orientation.knows_direction:
-            settings = self.survey.look.stretch.settings
-            velocity_mps = doppler * settings.sample_rate_hz / settings.sweep.doppler_hz_per_mps
-            drift = (
-                self.survey.look.sweep_rate * settings.sample_rate_hz * 2 * velocity_mps / SPEED_OF_LIGHT_MPS
-            )
-            self._follower.states[0][target.lines[0], 1] = drift
-            self._follower.states[1][target.lines[1], 1] = drift if self._is_real else -drift
+    def follower(
+        self, stretch: Stretch, ramps: Ramps, pattern: EchoPattern | None, is_raw: bool = False
+    ) -> Follower:
+        """Its window leaves out the round trip after each turn, which holds no steady tone."""
+        ramp, per_cycle = min(ramps.usable), stretch.settings.delay_per_cycle
+        delay = max(echo.cycles for echo in self.echoes) * per_cycle
+        guard = max(
+            min(_GUARD, 0.01 * ramp) if ramp > 256 else 0.0,
+            min(2 * self.sweep.start_error, _MOST_GUARD * ramp),
+        )
+        # A radar's round trip is far less than a sample, and costs none.
+        window = Window.within(ramps, (delay if delay > 0.1 else 0.0) + guard, guard)
+        conditioning = Conditioning(self.conditioning.level) if is_raw else self.conditioning
+        beat = conditioning.applied(stretch.beat, ramps, window, pattern)
+        return Follower(beat, self.sweep, window, per_cycle, pattern)
 
-    def _keep_in_step(self, stretch: Stretch, ramps: Ramps) -> None:
-        clock, pattern, end = stretch.clock, stretch.pattern, ramps.end + stretch.dropped
-        if clock is None:
-            return
-        if clock.drift and clock.drift.doubt(end) > 2 and len(ramps) >= 8:
-            self._probe_turns(
-                stretch, ramps[-min(gap_periods(self._snr), _LONGEST_PROBE) :], clock.drift.doubt(end)
+    def measure(self, stretch: Stretch, ramps: Ramps, pattern: EchoPattern | None) -> tuple["Lock", Block]:
+        """The lock as it is after these periods, which may run backwards."""
+        estimator, is_matched = (
+            stretch.settings.estimator or "matched",
+            pattern is not None and bool(pattern.timeline),
+        )
+        if not self.echoes[0].lines[0].is_steady or not (is_matched or estimator == "normalize"):
+            estimator = "raw"
+        fits = self.follower(stretch, ramps, pattern).follow(
+            ramps, self.lines, len(self.echoes), self.time_s, estimator
+        )
+        tracks, echoes = [], []
+        for column, echo in enumerate(self.echoes):
+            # Without its envelope, a line shows only the carrier: h_s E[√x].
+            carrier = (
+                pattern.mean_field**2 if pattern and not (is_matched and echo.lines[0].is_steady) else 1.0
             )
-        if pattern is None:
+            tracks.append(self._track(stretch, ramps, fits, column, self.noise * carrier))
+            echoes.append(self._moved(stretch, ramps, echo, [fit.lines[column] for fit in fits]))
+        interferers = [fit.lines[len(echoes) :] for fit in fits]
+        after = replace(self, echoes=echoes, interferers=interferers, time_s=float(ramps.times_s[-1]))
+        return after, Block(tracks, fits, estimator)
+
+    def _track(self, stretch: Stretch, ramps: Ramps, fits: list[Fit], column: int, noise: float) -> Track:
+        settings, seen = stretch.settings, fits[0].locked[:, column] & fits[-1].locked[:, column]
+        frequencies = [np.where(seen, fit.frequencies[:, column], np.nan) for fit in fits]
+        cycles, doppler = self.sweep.read(frequencies, list(ramps.durations.T))
+        per_doppler = (
+            settings.mps_per_doppler / settings.doppler_scale(self.sweep.is_up_first)
+            if len(fits) == 2
+            else np.nan
+        )
+        powers: Array = sum(power_of(fit.amplitudes[:, column]) for fit in fits) / np.float64(
+            len(fits) * noise
+        )
+        snr_db = 10 * np.log10(np.where(seen, powers, np.nan))
+        return Track(ramps.times_s, cycles * settings.metres_per_cycle, doppler * per_doppler, snr_db)
+
+    def _moved(self, stretch: Stretch, ramps: Ramps, echo: Echo, lines: list[Line]) -> Echo:
+        """The Doppler shift says how the beat will drift, also across a scope's dead time."""
+        settings, durations = stretch.settings, ramps.durations[-1].tolist()
+        cycles, doppler = self.sweep.read([line.frequency for line in lines], durations)
+        rate = doppler * settings.mps_per_doppler / settings.metres_per_cycle * self.sweep.knows_direction
+        later = (cycles - echo.cycles) * settings.delay_per_cycle
+        moves = zip(
+            lines, self.sweep.beats(cycles, durations), self.sweep.beats(rate, durations), strict=True
+        )
+        return Echo(
+            tuple(
+                replace(line, beat=beat, drift=drift, delay=line.delay + later) for line, beat, drift in moves
+            ),
+            cycles,
+            echo.id,
+        )
+
+    def expecting_motion(self, stretch: Stretch, ramps: Ramps) -> "Lock":
+        return replace(
+            self, echoes=[self._moved(stretch, ramps, echo, list(echo.lines)) for echo in self.echoes]
+        )
+
+    def in_step(self, stretch: Stretch, ramps: Ramps, pattern: EchoPattern | None) -> "Lock":
+        """With the sweep moved to where the turns of the last of these periods are."""
+        echo, length = self.echoes[0], int(min(ramps.usable))
+        ramps = ramps[-min(probe_periods(echo.lines, length), _LONGEST_PROBE) :]
+        if echo.lines[0].dwell > 1:
+            return self
+        beat = (
+            self.follower(stretch, ramps, pattern).beat
+            if self.conditioning.maskers
+            else stretch.beat.less(self.conditioning.level)
+        )
+        turns = measure_turns(
+            beat, ramps, self.sweep.period, echo.lines, [line for own in self.lines for line in own]
+        )
+        if turns is None or turns.error > 0.05 * length:
+            return self
+        half = echo.cycles * stretch.settings.delay_per_cycle / 2
+        turns = replace(turns, lateness=tuple(each - half for each in turns.lateness))
+        return replace(self, sweep=with_turns(self.sweep, [turns], False))
+
+    def find_pattern(self, stretch: Stretch, ramps: Ramps, pattern: EchoPattern) -> None:
+        """Keep the pattern's timeline true over these periods, from the strongest line that carries it."""
+        maskers = [sorted(own, key=lambda line: math.isnan(line.delay)) for own in self.conditioning.maskers]
+        is_masked = bool(maskers) and all(own and math.isfinite(own[0].delay) for own in maskers)
+        lines = maskers if is_masked else self.lines
+        if not lines[0][0].is_steady:
             return
-        periods = pattern.samples_needed(self._snr) / (len(self._lines) * self.survey.window.length)
-        periods = min(math.ceil(periods), _LONGEST_PROBE)
+        count = min(math.ceil(pattern.samples_needed(lines[0][0].snr) / sum(ramps.usable)), _LONGEST_PROBE)
         if not pattern.timeline:
-            self._probe_pattern(stretch, ramps[:periods], None)
-        if pattern.timeline and pattern.timeline.doubt(end) > 0.7:
-            self._probe_pattern(stretch, ramps[-periods:], pattern.timeline.doubt(end))
+            self._probe_pattern(stretch, ramps[:count], lines, pattern, None)
+        if pattern.timeline and (doubt := pattern.timeline.doubt(ramps.end)) > 0.7:
+            self._probe_pattern(stretch, ramps[-count:], lines, pattern, doubt)
 
-    def _probe(self, stretch: Stretch, ramps: Ramps) -> list[Fit] | None:
-        fits = self._follower.follow(stretch.beat, ramps, self.survey.window, self._main.lines)
-        seen = [fit.locked[:, line].mean() for fit, line in zip(fits, self._main.lines, strict=True)]
-        return fits if min(seen) > 0.6 else None
-
-    def _probe_turns(self, stretch: Stretch, ramps: Ramps, doubt: float) -> None:
-        survey, rate = self.survey, self.survey.look.sweep_rate
-        if stretch.clock is None or (fits := self._probe(stretch, ramps)) is None:
-            return
-        beat = self._main.beat + self._sign * (
-            float(fits[0].frequencies[-1, self._main.lines[0]])
-            - self._lines[0][self._main.lines[0]].frequency
-        )
-        # A near target's two tones differ little, and take longer to part.
-        reach = min(
-            2 * (survey.window.skip + 3 * doubt + 16) + 0.5 / max(abs(float(wrap(2 * beat))), 1e-3),
-            0.4 * ramps.usable,
-        )
-        gap = measure_gap(stretch.beat, ramps, survey.window, fits, self._main.lines, int(reach), rate)
-        if gap and gap.fits(beat / rate, len(fits)):
-            error = gap.turn_error(beat / rate, len(fits))
-            if abs(error) < 3 * doubt and gap.error < 2 * doubt:
-                stretch.clock.correct(float(ramps.turns.mean()), error)
-
-    def _probe_pattern(self, stretch: Stretch, ramps: Ramps, doubt: float | None) -> None:
+    def _probe_pattern(
+        self,
+        stretch: Stretch,
+        ramps: Ramps,
+        lines: list[list[Line]],
+        pattern: EchoPattern,
+        doubt: float | None,
+    ) -> None:
         """Look near where the pattern should be, and everywhere if it is not there or there is no guess."""
-        pattern = stretch.pattern
-        if pattern is None or (fits := self._probe(stretch, ramps)) is None:
+        follower = self.follower(stretch, ramps, None, is_raw=bool(self.conditioning.maskers))
+        fits = follower.follow(ramps, lines, 1, self.time_s)
+        if min(fit.locked[:, 0].mean() for fit in fits) < 0.6:
             return
-        first, (ripple,) = demodulate(stretch.beat, fits, [self._main.lines])
-        start, delay = (
-            float(first + stretch.dropped),
-            self._main_delay,
-        )
-        match = None
+        first, (ripple,) = ripples(follower.beat, fits, [0])
+        delay, match = lines[0][0].delay, None
         if doubt is not None:
-            match = pattern.near(ripple, start + pattern.timeline.at(start) - delay, 2 + 1.5 * doubt)
-        if match is None:
-            match = pattern.after_trigger(ripple, stretch.settings.period_samples)
+            match = pattern.near(ripple, first + pattern.timeline.at(float(first)) - delay, 2 + 1.5 * doubt)
+        if match is None and (match := pattern.after_trigger(ripple, self.sweep.period)):
             pattern.timeline.restart()
         if match and match.correlation > 0:
             middle = len(ripple) / 2
             drifted = pattern.timeline.slope * middle if pattern.timeline else 0.0
-            pattern.timeline.add(start + middle, match.position + delay - start + drifted)
+            pattern.timeline.add(first + middle, match.position + delay - first + drifted)
+
+    def residuals(
+        self, stretch: Stretch, ramps: Ramps, pattern: EchoPattern | None
+    ) -> tuple[float, float | None]:
+        """The noise in one complex sample, and the mean of |z/|z| − tone|² for the strongest echo."""
+        main, ramps = self.echoes[0], ramps[: math.ceil(_NOISE_SAMPLES / sum(ramps.usable))]
+        floor = min(line.noise for line in main.lines)
+        if not main.lines[0].is_steady:
+            return floor, None
+        follower, parts, errors = self.follower(stretch, ramps, pattern), [], []
+        for fit in follower.follow(ramps, self.lines, len(self.echoes), self.time_s):
+            tones = fit.tones(0, fit.length)
+            units, modelled = tones / np.maximum(np.abs(tones), 1e-30), tones
+            if pattern is not None and pattern.timeline:
+                table, places = pattern.envelope(
+                    fit.starts, fit.length, np.array([line.delay for line in fit.lines])
+                )
+                modelled = tones * np.lib.stride_tricks.sliding_window_view(table, fit.length)[places]
+            rest = fit.rest(follower.beat, modelled)[:, None] * units.conj()
+            samples = fit.starts[:, None, None] + np.arange(fit.length)
+            is_fitted = fit.locked & [line.is_steady for line in fit.lines]
+            inside = is_fitted[..., None] & (samples >= follower.beat.first) & (samples < follower.beat.end)
+            if not inside[:, 0].any():
+                return floor, None
+            # An envelope's error lies along its tone and phase noise across it, so the least of them is noise.
+            counts = inside.sum(axis=(0, 2))
+            parts.append(
+                min(
+                    float(((part**2 * inside).sum(axis=(0, 2))[counts > 0] / counts[counts > 0]).min())
+                    for part in (rest.real, rest.imag)
+                )
+            )
+            alone = (rest[:, 0] + np.abs(modelled[:, 0]))[inside[:, 0]]
+            errors.append(float(np.mean(power_of(alone / np.maximum(np.abs(alone), 1e-30) - 1))))
+        return max(2 * sum(parts) / len(parts), 1e-14 * main.power), sum(errors) / len(errors)
 
 
-def _lines_that_matter(survey: Survey, direction: int) -> list[int]:
-    """The targets, and each other line whose skirt or sidebands would disturb the strongest of them."""
-    lines, length = survey.look.lines[direction], survey.window.length
-    targets = [target.lines[direction] for target in survey.targets]
-    main = lines[targets[0]]
-
-    def disturbs(index: int) -> bool:
-        bins = max(abs(float(wrap(lines[index].frequency - main.frequency))) * length, 1)
-        return lines[index].power * max(10 * length / bins**2, 1) > survey.noise
-
-    return [index for index in range(len(lines)) if index in targets or disturbs(index)]
+def is_lost(track: Track, dwell: int) -> bool:
+    """Whether the last periods of a block have next to nothing of a target."""
+    recent = track.range_m[-max(_RECENT_PERIODS, 2 * dwell) :]
+    return int(np.isfinite(recent).sum()) < (len(recent) / 5 if dwell == 1 else 1)

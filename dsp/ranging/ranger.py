@@ -6,22 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.base import Array, DomainError
-from dsp.ranging.beat import Beat, Ramps
-from dsp.ranging.clutter import without_static_returns
+from dsp.ranging.beat import Beat
+from dsp.ranging.condition import without_static_returns
 from dsp.ranging.echo import MAX_PATTERN_SAMPLES, EchoPattern
-from dsp.ranging.layout import Layout, ListedRamps, SweepClock, stacked_ramps, synced_ramps
-from dsp.ranging.lock import Lock
-from dsp.ranging.look import LOOK_PERIODS, Stretch
-from dsp.ranging.orientation import orient
-from dsp.ranging.report import RangingLog, RangingReport
+from dsp.ranging.fitted import FittedSweep
+from dsp.ranging.log import RangingLog
+from dsp.ranging.report import RangingReport, report
+from dsp.ranging.search import LONGEST_DWELL_SAMPLES, Search
 from dsp.ranging.settings import RangingSettings
-from dsp.ranging.survey import survey
-from dsp.timeline import Timeline
+from dsp.ranging.stretch import Marks, Stretch
+from dsp.ranging.sync import sync_marks
+from dsp.ranging.track import Tracker
 
 MIN_RAMP_SAMPLES, MAX_RAMP_SAMPLES = 16, 1 << 21
-_BLOCK_SAMPLES = 1 << 22
-_SEARCH_SAMPLES = 1 << 19  # between looks, while there is nothing to follow
-_GROUP_PERIODS = 16  # losing half of this many in a row is losing the target
+_STACK_FRAMES = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +40,14 @@ class BeatFrame:
 def _joined(frames: list[BeatFrame]) -> BeatFrame:
     """End to end, with the first frame's timing."""
     beats, first = [frame.beat for frame in frames], frames[0]
+    if len(frames) == 1:
+        return first
     if all((beat.scale, beat.offset) == (beats[0].scale, beats[0].offset) for beat in beats):
         i, q = np.concatenate([beat.i for beat in beats]), np.concatenate([beat.q for beat in beats])
         beat = dataclasses.replace(first.beat, i=i, q=q)
     else:
-        samples = np.concatenate([beat.cut(np.array(0), len(beat)) for beat in beats])
-        beat = Beat.from_complex(samples, first.beat.is_real)
+        samples = np.concatenate([beat.cut(np.array(beat.first), len(beat)) for beat in beats])
+        beat = Beat.from_complex(samples, first.beat.is_real, first.beat.first)
     apd, sync = (
         None if getattr(first, name) is None else np.concatenate([getattr(frame, name) for frame in frames])
         for name in ("apd", "sync")
@@ -56,49 +56,49 @@ def _joined(frames: list[BeatFrame]) -> BeatFrame:
 
 
 class Ranger:
-    """Feed it frames in order, then ask for the report."""
+    """Feed it frames in order, then ask for the report.
+
+    A run is frames with no gap between them. Frames too short to be ranged alone are stacked.
+    """
 
     def __init__(self, settings: RangingSettings, symbols: Array | None = None, symbol_rate_hz: float = 0.0):
         self._settings, self._log = settings, RangingLog(settings)
         self._pattern = self._usable_pattern(symbols, symbol_rate_hz)
-        self._drift = Timeline()
-        self._clock: SweepClock | None = None
-        self._lock: Lock | None = None
-        self._is_settled = False
-        self._block_periods = LOOK_PERIODS
-        self._tail: BeatFrame | None = None
-        self._cursor = 0.0
-        self._short_frames: list[BeatFrame] = []
+        self._search, self._tracker = Search(self._log), Tracker(self._log)
+        self._run: list[BeatFrame] = []
+        self._stack: list[BeatFrame] = []
+        self._cursor: float | None = None  # None until some of the run has been ranged
+        self._sweep: FittedSweep | None = None
+        self._was_stacked = False
 
     def feed(self, frame: BeatFrame) -> None:
         settings = self._settings
-        if settings.beat_sign == "negative":
-            frame = dataclasses.replace(frame, beat=frame.beat.conjugate())
-        if frame.continues and self._tail is not None:
-            self._range_run(_joined([self._tail, frame]))
-            return
-        self._tail, self._clock, self._cursor = None, None, 0.0
         if frame.sync is None and not MIN_RAMP_SAMPLES <= settings.ramp_samples <= MAX_RAMP_SAMPLES:
             raise DomainError(
                 f"a ramp has {settings.ramp_samples:.4g} samples, and ranging needs {MIN_RAMP_SAMPLES} to"
                 f" {MAX_RAMP_SAMPLES}; check sweep.period_s and scope.sample_rate_hz"
             )
-        fewest = 1.5 if frame.sweep_start is None else 4
-        if (
-            frame.sync is None
-            and len(frame.beat) < fewest * settings.period_samples
-            and len(frame.beat) < 1 << 20
-        ):
-            self._short_frames.append(frame)
-            if len(self._short_frames) >= LOOK_PERIODS:
-                self._range_short_frames()
-            return
-        self._range_short_frames()
-        self._range_run(frame)
+        if settings.beat_sign == "negative":
+            frame = dataclasses.replace(frame, beat=frame.beat.conjugate())
+        if not frame.continues:
+            self._end_run()
+        self._run.append(frame)
+        # A search, and a faint target, may need all the periods that they can get.
+        is_easy = (
+            self._tracker.lock is not None and self._tracker.periods_wanted == 1 and self._cursor is not None
+        )
+        wanted = (
+            8 * settings.period_samples
+            if is_easy
+            else max(LONGEST_DWELL_SAMPLES, 4 * settings.period_samples)
+        )
+        if sum(len(each.beat) for each in self._run) >= wanted:
+            self._range_run(_joined(self._run))
 
     def report(self) -> RangingReport:
-        self._range_short_frames()
-        return self._log.report(self._pattern.mean_power if self._pattern else 1.0)
+        self._end_run()
+        self._range_stack()
+        return report(self._log, self._pattern.mean_power if self._pattern else 1.0)
 
     def _usable_pattern(self, symbols: Array | None, symbol_rate_hz: float) -> EchoPattern | None:
         estimator = self._settings.estimator
@@ -121,106 +121,92 @@ class Ranger:
             return EchoPattern(symbols, per_symbol)
         return None
 
-    def _range_short_frames(self) -> None:
-        frames, self._short_frames = self._short_frames, []
-        listed = [(len(frame.beat), frame.sweep_start or 0.0, frame.time_s) for frame in frames]
+    def _end_run(self) -> None:
+        if self._run:
+            frame = _joined(self._run)
+            periods = len(frame.beat) / self._settings.period_samples
+            fewest = 1.5 if frame.sweep_start is None else max(4, self._tracker.periods_wanted / 2)
+            if self._cursor is not None or frame.sync is not None or periods >= fewest:
+                self._range_run(frame)
+            else:
+                self._stack.append(frame)
+                if (
+                    len(self._stack) >= _STACK_FRAMES
+                    or len(self._stack) * len(frame.beat) >= LONGEST_DWELL_SAMPLES / 2
+                ):
+                    self._range_stack()
+        self._run, self._cursor = [], None
+
+    def _range_stack(self) -> None:
+        frames, self._stack, settings = self._stack, [], self._settings
         if not frames:
             return
-        if (
-            len(frames) == 1
-            and frames[0].sweep_start is not None
-            and listed[0][0] >= self._settings.period_samples
-        ):
-            self._range_run(frames[0])
+        first = frames[0]
+        if len(frames) == 1 and first.sweep_start is not None and len(first.beat) >= settings.period_samples:
+            self._range(self._stretch(first), 0.0)
             return
-        ramps = stacked_ramps(self._settings, listed)
-        if ramps.usable < MIN_RAMP_SAMPLES:
+        listed = [(len(frame.beat), frame.sweep_start or 0.0, frame.time_s) for frame in frames]
+        marks = Marks.of_frames(settings, settings.period_samples, listed)
+        if (marks.room or 0) < MIN_RAMP_SAMPLES:
             raise DomainError(
-                f"a frame of {listed[0][0]} samples is too short; ranging needs {MIN_RAMP_SAMPLES}"
+                f"a frame of {min(listed)[0]} samples is too short; ranging needs {MIN_RAMP_SAMPLES}"
             )
-        if frames[0].sweep_start is None and self._settings.sweep.shape == "triangle":
-            self._log.warn(
-                "The capture is too short to find the sweep in; it was taken to start with an up ramp."
-            )
-        self._cursor = 0.0
-        self._range(_joined(frames), ListedRamps(ramps), ramps)
+        if first.sweep_start is None and settings.sweep.shape == "triangle":
+            self._log.warn("The capture is too short to find the sweep in; it was taken to start at a turn.")
+        may_alias = self._pattern is not None or first.sweep_start is not None
+        self._range(
+            Stretch(settings, _joined(frames).beat, 0.0, first.sweep_start, marks, None, may_alias), 0.0
+        )
+
+    def _stretch(self, frame: BeatFrame) -> Stretch:
+        settings, beat = self._settings, frame.beat
+        marks = None if frame.sync is None else sync_marks(settings, frame.sync, beat.first, frame.time_s)
+        if marks is not None and (
+            not len(marks.starts) or marks.lengths.min() < MIN_RAMP_SAMPLES * settings.sweep.ramps_per_period
+        ):
+            marks = Marks(*np.zeros((3, 0)))
+        may_alias = self._pattern is not None or frame.sweep_start is not None
+        trigger = frame.sweep_start if marks is None else None
+        return Stretch(settings, beat, frame.time_s, trigger, marks, frame.apd, may_alias)
 
     def _range_run(self, frame: BeatFrame) -> None:
         """Range the whole periods, and keep what is left for a frame that continues this one."""
-        settings, layout = self._settings, self._clock
-        if frame.sync is not None:
-            ramps = synced_ramps(settings, frame.sync, frame.time_s)
-            if len(ramps) and ramps.usable >= MIN_RAMP_SAMPLES:
-                self._range(frame, ListedRamps(ramps), ramps)
-            keep = max(int(self._cursor - ramps.usable / 4), len(frame.beat) - 4 * MAX_RAMP_SAMPLES, 0)
-        else:
-            if layout is None:
-                if frame.sweep_start is None:
-                    self._lock, self._is_settled = None, False
-                if self._pattern:
-                    self._pattern.timeline.restart()
-                layout = self._clock = SweepClock(settings, frame.sweep_start, frame.time_s, self._drift)
-            self._range(frame, layout, None)
-            keep = max(int(self._cursor - settings.ramp_samples), 0)
-            layout.dropped += keep
-        self._cursor -= keep
-        self._tail = BeatFrame(
-            dataclasses.replace(frame.beat, i=frame.beat.i[keep:], q=frame.beat.q[keep:]),
-            frame.time_s + keep / settings.sample_rate_hz,
-            apd=None if frame.apd is None else frame.apd[keep:],
-            sync=None if frame.sync is None else frame.sync[keep:],
-        )
+        self._range_stack()
+        stretch = self._stretch(frame)
+        if self._cursor is None and stretch.is_free_running:
+            self._tracker.lock, self._sweep = None, None  # the sweep is somewhere else now
+        self._cursor = self._range(stretch, self._cursor)
+        keep = max(int(self._cursor), frame.beat.end - 4 * MAX_RAMP_SAMPLES)
+        dropped = (beat := frame.beat.since(keep)).first - frame.beat.first
+        apd, sync = (None if each is None else each[dropped:] for each in (frame.apd, frame.sync))
+        self._run = [dataclasses.replace(frame, beat=beat, apd=apd, sync=sync)]
 
-    def _range(self, frame: BeatFrame, layout: Layout, listed: Ramps | None) -> None:
-        settings, beat = self._settings, frame.beat
-        if settings.cancels_clutter:
-            beat = without_static_returns(beat, listed or settings.period_samples)
-        pattern = None if listed and frame.sync is None else self._pattern
-        may_alias = self._pattern is not None or frame.sweep_start is not None
-        stretch = Stretch(settings, beat, layout, frame.apd, pattern, may_alias)
-        if listed:
-            self._lock = None  # with no common clock, nothing carries over
-        while len(ramps := stretch.take(self._cursor, 1)):
-            most = max(int(_BLOCK_SAMPLES / (ramps.end - ramps.turns[0, 0])), 1)
-            is_fresh = self._lock is None
-            if is_fresh:
-                self._acquire(stretch)
-                if not len(stretch.take(self._cursor, 1)):
-                    break
-            if self._lock is None:
-                ramps = stretch.take(self._cursor, max(most * _SEARCH_SAMPLES // _BLOCK_SAMPLES, 1))
-                self._log.add_nothing(ramps.times_s)
-                self._cursor = ramps.end
+    def _range(self, stretch: Stretch, cursor: float | None) -> float:
+        """Search while there is no target, and track while there is. It gives the sample to go on from."""
+        tracker, pattern = self._tracker, self._pattern if stretch.is_gapless else None
+        if self._settings.cancels_clutter:
+            stretch = without_static_returns(stretch)
+        if not cursor:
+            cursor = -0.04 * self._settings.ramp_samples - 1
+            if pattern:
+                pattern.timeline.restart()
+        if self._was_stacked == stretch.is_gapless:
+            self._was_stacked = not stretch.is_gapless
+            if tracker.periods_wanted == 1:
+                tracker.lock, self._sweep = None, None
+        while True:
+            sweep = self._sweep = (
+                tracker.lock.sweep if tracker.lock else self._sweep or stretch.stated_sweep()
+            )
+            if not len(stretch.take(sweep, cursor, 1)):
+                return cursor
+            if tracker.lock:
+                ramps = tracker.follow(stretch, cursor, pattern)
+            elif found := self._search.find(stretch, sweep, cursor, pattern):
+                ramps, self._sweep = tracker.start(found, stretch, cursor, pattern), found.sweep
             else:
-                self._follow(stretch, self._lock, min(self._block_periods, most), is_fresh)
-
-    def _acquire(self, stretch: Stretch) -> None:
-        orientation = orient(stretch, self._cursor, self._is_settled, self._log.warn)
-        found = orientation and survey(stretch, self._cursor, orientation)
-        if found:
-            self._log.warn(*found.warnings)
-            self._is_settled = found.orientation.knows_direction and bool(self._drift)
-        if found and found.targets:
-            self._lock, self._block_periods = Lock(found), len(found.look.ramps)
-
-    def _follow(self, stretch: Stretch, lock: Lock, periods: int, is_fresh: bool) -> None:
-        ramps, block = lock.range_block(stretch, self._cursor, periods)
-        held = _periods_held(block.tracks[0].range_m)
-        if held < len(ramps) or lock.survey.look.is_broad:
-            self._lock = None
-        if is_fresh and held == 0:
-            held = len(ramps)  # another look would find the same
-        if held:
-            self._log.add(lock.survey, block, held)
-            self._cursor = ramps[:held].end
-        self._block_periods = min(4 * self._block_periods, _BLOCK_SAMPLES)
-
-
-def _periods_held(ranges_m: Array) -> int:
-    """How many periods went by before the target was lost."""
-    lost = np.isnan(ranges_m)
-    if not lost.any():
-        return len(lost)
-    group = min(_GROUP_PERIODS, len(lost))
-    bad = np.flatnonzero(np.convolve(lost, np.ones(group), "valid") > 0.6 * group)
-    return int(bad[0] + lost[bad[0] :].argmax()) if len(bad) else len(lost)
+                ramps = self._search.passed(stretch, sweep, cursor)
+            if not len(ramps):
+                return cursor
+            self._sweep = self._log.sweep if self._sweep.is_oriented else self._sweep
+            cursor = ramps.next_start

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from dsp.base import SPEED_OF_LIGHT_MPS
 from dsp.waveform.sweep import Sweep
 
 Estimator = Literal["normalize", "divide", "raw", "matched"]
@@ -10,7 +11,10 @@ Estimator = Literal["normalize", "divide", "raw", "matched"]
 
 @dataclass(frozen=True)
 class RangingSettings:
-    """With no `estimator`, it is matched when the symbols are found in the echo, and raw otherwise."""
+    """With no `estimator`, it is matched when the symbols are found in the echo, and raw otherwise.
+
+    With no `up_share`, the up ramp's share of the period is fitted.
+    """
 
     sweep: Sweep
     sample_rate_hz: float
@@ -20,6 +24,27 @@ class RangingSettings:
     moving_only: bool = False
     false_alarm_rate: float = 1e-6
     beat_sign: Literal["auto", "positive", "negative"] = "auto"
+    up_share: float | None = None
+
+    @property
+    def metres_per_cycle(self) -> float:
+        """A ramp holds 2 W d/c cycles of the beat, whatever its length."""
+        return SPEED_OF_LIGHT_MPS / (2 * self.sweep.bandwidth_hz)
+
+    @property
+    def delay_per_cycle(self) -> float:
+        """The round trip, in samples, that puts one more cycle in a ramp."""
+        return self.sample_rate_hz / self.sweep.bandwidth_hz
+
+    @property
+    def mps_per_doppler(self) -> float:
+        """The velocity that shifts the beat by one cycle a sample."""
+        return self.sample_rate_hz / self.sweep.doppler_hz_per_mps
+
+    def doppler_scale(self, is_up_first: bool) -> float:
+        """The Doppler shift that two ramps show, over the true one: the range changes between them."""
+        share = min(self.sweep.bandwidth_hz / (2 * self.sweep.carrier_hz), 0.25)
+        return 1 - share if is_up_first else 1 + share
 
     @property
     def ramp_samples(self) -> float:

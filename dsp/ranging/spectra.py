@@ -1,11 +1,16 @@
-"""Spectra of single ramps."""
+"""Spectra of single ramps, and their mean."""
 
 import functools
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage, special
 
 from dsp.base import Array
+from dsp.ranging.beat import power_of
+
+HANN_BINS = 1.5  # the noise bandwidth of the Hann window
+FLOOR_BINS = 65  # the reference cells of the CFAR, around a narrow line
 
 
 @functools.lru_cache(maxsize=8)
@@ -15,33 +20,68 @@ def taper(length: int, share: float = 1.0) -> Array:
     return np.asarray(np.sin(np.pi * np.minimum(from_end / share, 0.5)) ** 2, np.float32)
 
 
-def power_spectra(rows: Array, padding: int, share: float = 1.0) -> Array:
-    """Along the last axis, in FFT order, scaled so that white noise reads as its variance."""
+def transforms(rows: Array, padding: float, share: float = 1.0) -> Array:
+    """Along the last axis, in FFT order, scaled so that the power of white noise reads as its variance."""
     window = taper(rows.shape[-1], share)
-    size = fft.next_fast_len(padding * rows.shape[-1])
-    spectra = fft.fft(rows * (window / np.linalg.norm(window)), size, overwrite_x=True)
-    return np.asarray(spectra.real**2 + spectra.imag**2)
+    size = fft.next_fast_len(round(padding * rows.shape[-1]), real=True)
+    return np.asarray(fft.fft(rows * (window / np.linalg.norm(window)), size, overwrite_x=True))
 
 
-def centroids(rows: Array, centre: float, half_width: float, blind: float) -> tuple[Array, float]:
-    """The centre of a broad line in each row, NaN where it is lost in noise, and its width at half height.
+def power_spectra(rows: Array, padding: float, share: float = 1.0) -> Array:
+    return power_of(transforms(rows, padding, share))
 
-    The window is nearly flat, so that every part of a bent ramp counts alike. It keeps clear of
-    the leakage within ±`blind`.
-    """
-    power = power_spectra(rows, 2, share=0.1)
-    size = power.shape[-1]
-    floor = float(np.median(power)) / np.log(2)
-    for _ in range(3):
-        bins = np.arange(round((centre - half_width) * size), round((centre + half_width) * size) + 1)
-        if abs(centre) < 0.25 and (beyond := bins * np.sign(centre) >= blind * size).any():
-            bins = bins[beyond]
-        excess = power[:, bins % size] - floor
-        profile = excess.mean(axis=0)
-        if profile.sum() > 0:
-            centre = float(np.clip(profile @ bins / profile.sum(), bins[0], bins[-1])) / size
-    totals = excess.sum(axis=1)
-    seen = totals > 4 * floor * np.sqrt(2 * len(bins))
-    found = np.where(seen, excess @ bins / np.where(seen, totals, 1) / size, np.nan)
-    smooth = np.convolve(profile, np.ones(1 + len(bins) // 12), "same")
-    return found, np.count_nonzero(smooth > smooth.max() / 2) / size
+
+def running_floor(power: Array, looks: float, cells: int, every: int) -> Array:
+    """The running median of `cells` values, `every` apart, scaled to the mean of noise averaged `looks` times."""
+    sparse = power[::every]
+    half = min(cells, len(sparse) - 1) // 2
+    # Wrapped by hand, which keeps SciPy on its fast path.
+    median = ndimage.median_filter(np.pad(sparse, half, "wrap"), 2 * half + 1)[half : half + len(sparse)]
+    places = np.arange(len(power))
+    level = np.interp(places, np.append(places[::every], len(power)), np.append(median, median[0]))
+    return np.asarray(level * looks / special.gammaincinv(looks, 0.5))
+
+
+def threshold_ratio(looks: float, cells: float, chance: float) -> float:
+    """What noise passes with that chance, over a floor estimated from `cells` looks: Fisher's law."""
+    share = special.betainccinv(looks, cells, chance)
+    return float(cells / looks * share / (1 - share))
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The mean power of `count` ramps of `length` samples under a Hann window."""
+
+    power: Array
+    count: int
+    length: int
+    is_real: bool
+
+    @classmethod
+    def of(cls, powers: Array, length: int, is_real: bool) -> "Spectrum":
+        mean = powers.mean(axis=0, dtype=float)
+        # Single precision holds nothing further down, and a floor of zero would make a line of rounding.
+        return cls(mean + 1e-12 * mean.max() + 1e-300, len(powers), length, is_real)
+
+    @property
+    def per_bin(self) -> float:
+        return len(self.power) / self.length
+
+    @functools.cached_property
+    def floor(self) -> Array:
+        """It follows coloured noise, and the pedestal that PAM puts under a line."""
+        return running_floor(self.power, self.count, FLOOR_BINS, round(self.per_bin))
+
+    def cells(self, frequency: float, half_width: float = 0.0) -> Array:
+        size = len(self.power)
+        return (
+            np.arange(round((frequency - half_width) * size), round((frequency + half_width) * size) + 1)
+            % size
+        )
+
+    def level(self, frequency: float, half_width: float = 0.0) -> float:
+        return float(self.power[self.cells(frequency, half_width)].mean())
+
+    def excess(self, frequency: float, half_width: float = 0.0) -> float:
+        cells = self.cells(frequency, half_width)
+        return float((self.power[cells] - self.floor[cells]).mean())

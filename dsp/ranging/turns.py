@@ -1,142 +1,241 @@
-"""Find the turns of the sweep from the beat alone."""
+"""Fit the sweep, finely: where an echo's line starts and stops, and what its phase says of the period."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
 
 from dsp.base import Array
-from dsp.ranging.beat import Beat, Ramps, Window, wrap
-from dsp.ranging.detection import LEAKAGE_BINS, Line
+from dsp.ranging.beat import Beat, Ramps, apart, phasors, power_of, wrap
+from dsp.ranging.fitted import FittedSweep
 from dsp.ranging.follow import Fit
-from dsp.ranging.settings import RangingSettings
-from dsp.ranging.spectra import power_spectra
+from dsp.ranging.line import Line
 
-_OFFSETS = 12  # tried within one ramp
-_GROUP_BINS = 20
-
-
-def coarse_turn(beat: Beat, first: float, periods: int, settings: RangingSettings, blind: float) -> float:
-    """A turn within one ramp after `first`, to a tenth of a ramp: where the spectra are sharpest."""
-    ramp, per_period = settings.ramp_samples, settings.sweep.ramps_per_period
-    offsets = np.arange(_OFFSETS) * ramp / _OFFSETS
-    turns = first + np.arange(periods * per_period).reshape(periods, per_period) * ramp
-    scores = []
-    for offset in offsets:
-        rows = beat.cut(np.rint(turns + offset).astype(np.int64), int(ramp))
-        power = power_spectra(rows - rows.mean(axis=-1, keepdims=True), 2, share=0.3).mean(axis=0)
-        excess = (power - np.median(power))[:, np.abs(np.fft.fftfreq(power.shape[1])) > blind]
-        scores.append(float((np.maximum(excess, 0).astype(float) ** 2).sum()))
-    # The scores rise and fall once round the ramp, so their first harmonic places the peak.
-    phase = np.angle(np.array(scores) @ np.exp(2j * np.pi * offsets / ramp))
-    return first + float(phase / (2 * np.pi) % 1 * ramp)
-
-
-def band_turn_error(beat: Beat, ramps: Ramps, lines: list[Line]) -> float:
-    """How much later the turns are, from where the power moves from one line to the other."""
-    ramp = round(ramps.usable)
-    rows = beat.cut(np.rint(ramps.turns[:, 0]).astype(np.int64), 2 * ramp)
-    spectra, frequencies = fft.fft(rows), np.fft.fftfreq(2 * ramp)
-    first, second = (
-        (
-            np.abs(
-                fft.ifft(spectra * (np.abs(wrap(frequencies - line.frequency)) < 2 * line.spread + 8 / ramp))
-            )
-            ** 2
-        ).mean(axis=0)
-        / line.power
-        for line in lines
-    )
-    fits = fft.irfft(fft.rfft(first - second) * fft.rfft(np.arange(2 * ramp) < ramp).conj())
-    shifts = np.arange(-(ramp // 5), ramp // 5 + 1)
-    if (
-        abs(wrap(lines[0].frequency - lines[1].frequency))
-        < 2 * (lines[0].spread + lines[1].spread) + 16 / ramp
-    ):
-        return 0.0  # the bands overlap
-    return float(shifts[fits[shifts].argmax()])
+_WIDEST_BAND = 0.04  # cycles a sample: the deviation of a Gaussian filter that is 4 samples long
+_GROUPS = 4
+_COHERENT = 0.8
 
 
 @dataclass(frozen=True)
-class Gap:
-    """The stretch with no steady tone, in samples: its middle after the expected turn, and its length."""
+class Turns:
+    """How much later than expected the middle of the gap after each turn came, and the error of one, in samples.
 
-    middle: float
-    length: float
-    error: float
-    is_sharp: bool  # a bent tone also parts from its model, but slowly
-
-    def fits(self, delay: float, directions: int) -> bool:
-        """After a sawtooth's flyback the gap can alias onto the tone, so it may look shorter."""
-        slack = 6 + 3 * self.error + 0.2 * delay
-        return self.length < delay + slack and (directions == 1 or self.length > delay - slack)
-
-    def turn_error(self, delay: float, directions: int) -> float:
-        """How much later than expected the sweep turned."""
-        return self.middle - delay / 2 if directions == 2 else self.middle + self.length / 2 - delay
-
-
-def measure_gap(
-    beat: Beat,
-    ramps: Ramps,
-    window: Window,
-    fits: list[Fit],
-    main: tuple[int, ...],
-    reach: int,
-    sweep_rate: float,
-) -> Gap | None:
-    """Run each ramp's tone on past its ends, and see where it stops explaining the samples.
-
-    `sweep_rate` is the slope in cycles a sample squared. None when no edge shows within `reach`.
+    `hole` is how long a sawtooth holds no steady tone. `number` is the period in the middle of those measured.
     """
-    before = -reach - round(window.skip)
-    rising, falling = (
-        sum(
-            (_agreement(beat, fit, line, first, 2 * reach) for fit, line in zip(fits, main, strict=True)),
-            np.zeros(2 * reach),
+
+    lateness: tuple[float, ...]
+    error: float
+    number: float
+    hole: float = 0.0
+
+
+def probe_periods(lines: Sequence[Line], length: int) -> int:
+    """Enough to place a turn within a few samples."""
+    return _GROUPS * math.ceil(2 + 100 / min(line.snr * length for line in lines) ** 1.5)
+
+
+def measure_turns(
+    beat: Beat, ramps: Ramps, period: float, echo: Sequence[Line], others: Sequence[Line]
+) -> Turns | None:
+    """From the `echo`'s line in each direction, heard through a filter that keeps the `others` out."""
+    ramp, spread = period / len(echo), max(line.spread for line in echo)
+    distances = [
+        apart(line.frequency, other.frequency) - other.spread
+        for line in echo
+        for other in others
+        if other.power > 0.02 * line.power
+        and all(apart(other.frequency, own.frequency) > 1.5 / ramp + spread for own in echo)
+    ]
+    mirrors = [apart(line.frequency, -line.frequency) for line in echo if beat.is_real]
+    # No wider than holds as much noise as line, unless that would be under a few bins.
+    widest = max(min(_WIDEST_BAND, min(line.snr for line in echo) / 1.8), 3 / ramp, spread)
+    band = max(min(widest, min([1.0, *distances, *mirrors]) / 4), 1.2 / ramp)
+    frequencies = [abs(float(wrap(line.frequency))) if beat.is_real else line.frequency for line in echo]
+    parting = apart(frequencies[0], frequencies[-1])
+    if parting > 5 / ramp + 2 * spread:
+        return _crossovers(beat, ramps, period, echo, max(min(band, parting / 4), 0.7 * spread))
+    if band > 3 * spread + parting:
+        middle = frequencies[0] + float(wrap(frequencies[-1] - frequencies[0])) / 2
+        return _breaks(beat, ramps, period, middle, band)
+    return None
+
+
+def _heard(
+    beat: Beat, ramps: Ramps, period: float, frequencies: list[float], band: float
+) -> tuple[Array, Array, list[Array]]:
+    """Around each turn, through each filter: whether it is all in the capture, its lateness, [turn, period, sample]."""
+    size = fft.next_fast_len(round(period / ramps.turns.shape[1]))
+    turns = ramps.turns.T
+    starts = np.rint(turns).astype(np.int64) - size // 2
+    spectra = fft.fft(beat.cut(starts, size) * _ends(size), overwrite_x=True)
+    filters = [
+        np.exp(-0.5 * (wrap(np.fft.fftfreq(size) - each) / band) ** 2).astype(np.float32)
+        for each in frequencies
+    ]
+    is_whole = (starts >= beat.first - 0.1 * size) & (starts + size <= beat.end + 0.1 * size)
+    return (
+        is_whole,
+        starts + size // 2 - turns,
+        [fft.ifft(spectra * each, overwrite_x=True) for each in filters],
+    )
+
+
+def _ends(size: int) -> Array:
+    from_end = np.minimum(np.arange(size), np.arange(size)[::-1]) / (0.08 * size)
+    return np.asarray(np.sin(np.pi / 2 * np.minimum(from_end, 1)) ** 2, np.float32)
+
+
+def _crossovers(beat: Beat, ramps: Ramps, period: float, echo: Sequence[Line], band: float) -> Turns | None:
+    """Where the power passes from one line to the other. A power ramp dims both alike, and does not move it."""
+    is_whole, rounding, heard = _heard(beat, ramps, period, [line.frequency for line in echo], band)
+    powers = [power_of(each) / line.power for each, line in zip(heard, echo, strict=True)]
+    lateness, errors, width = [], [], 1 / (2 * math.pi * band)
+    for turn in range(2):
+        if not (kept := np.flatnonzero(is_whole[turn])).size:
+            return None
+        new, old = powers[turn][turn], powers[1 - turn][turn]
+        groups = [kept[group::_GROUPS] for group in range(min(_GROUPS, len(kept)))]
+        found = [
+            _crossover(new[each].mean(axis=0), old[each].mean(axis=0), width) for each in (kept, *groups)
+        ]
+        if math.isnan(found[0]):
+            return None
+        parts = [each for each in found[1:] if not math.isnan(each)]
+        scatter = float(np.std(parts, ddof=1)) / math.sqrt(len(parts)) if len(parts) > 2 else width / 4
+        in_band = min(line.snr for line in echo) / (1.8 * band)
+        errors.append(
+            max(scatter, width * math.sqrt((1 + 1 / in_band) / (in_band * len(kept))), 0.04 * width, 0.25)
         )
-        for first in (before, before + round(ramps.usable))
+        lateness.append(found[0] - new.shape[1] // 2 + float(rounding[turn, kept].mean()))
+    return Turns(tuple(lateness), math.sqrt(float(np.mean(np.square(errors)))), float(ramps.numbers.mean()))
+
+
+def _crossover(new: Array, old: Array, width: float) -> float:
+    """Where the contrast steps up, by the area under it, so that a long gap gives its middle. NaN for no step."""
+    edge = int(0.08 * len(new))
+    contrast = ((new - old) / (new + old + 0.2))[edge : -edge or None].astype(float)
+    low, high = np.percentile(contrast, (10, 90))
+    totals = np.cumsum(np.clip((2 * contrast - high - low) / (0.5 * (high - low) + 1e-30), -1, 1))
+    bottom = int(totals.argmin())
+    before, after = (
+        -totals[bottom] / (bottom + 1),
+        (totals[-1] - totals[bottom]) / max(len(totals) - bottom - 1, 1),
     )
-    start, end = _edge(rising[::-1]), _edge(falling)
-    if start is None or end is None:
+    if min(before, after) < 0.4 or min(bottom, len(totals) - bottom) < width or high - low < 0.15:
+        return math.nan
+    # Out to where the contrast has settled on either side.
+    rise = totals - totals[bottom] > 3 * width + 2
+    left, right = np.flatnonzero(rise[:bottom]), bottom + np.flatnonzero(rise[bottom:])
+    first, last = int(left[-1]) if len(left) else 0, int(right[0]) if len(right) else len(totals) - 1
+    return edge + (first + last + 1) / 2 - float(totals[last] - totals[first]) / 2
+
+
+def _breaks(beat: Beat, ramps: Ramps, period: float, frequency: float, band: float) -> Turns | None:
+    """Where one tone serves every ramp: the place at which its phase jumps, or it stops."""
+    is_whole, rounding, (heard,) = _heard(beat, ramps, period, [frequency], band)
+    lag, size, found = max(round(0.6 / band), 2), heard.shape[2], []
+    for turn, rows in enumerate(heard):
+        if not is_whole[turn].any():
+            continue
+        rows = rows[is_whole[turn]]
+        power = power_of(rows).mean(axis=0)
+        products = (
+            (rows[:, lag:] * rows[:, :-lag].conj()).mean(axis=0) * phasors(np.array(-frequency * lag))
+        ).real
+        steadiness = np.maximum(
+            products / ((power[lag:] + power[:-lag]) / 2 + 0.15 * power.mean() + 1e-30), 0
+        )
+        edge = int(0.08 * size)
+        steadiness = steadiness[edge : len(steadiness) - edge]
+        if len(steadiness) < 3 * lag:
+            return None
+        level = float(np.percentile(steadiness, 65))
+        noise, depth = float(np.percentile(steadiness, 92)) - level + 1e-3, level - float(steadiness.min())
+        # The stretch that is, on the whole, most below half the depth.
+        totals = np.cumsum(level - depth / 2 - steadiness)
+        right = int((totals - np.minimum.accumulate(totals)).argmax())
+        left = int(totals[: right + 1].argmin())
+        # Phase noise makes dips too, but not one alone.
+        elsewhere = np.concatenate([steadiness[: max(left - lag, 0)], steadiness[right + lag :], [level]])
+        if depth > max(4 * noise, 2 * (level - elsewhere.min())) and left > 0 and right < len(totals) - 1:
+            middle = edge + (left + right + 1 + lag) / 2 - size // 2 + rounding[turn].mean()
+            found.append((float(middle), max(lag * 2 * noise / depth, 0.1 * lag), float(right - left - lag)))
+    if not found:
         return None
-    rounding = float((window.starts(ramps) - ramps.turns).mean()) - round(window.skip) - 0.5
-    start_at = reach - start[0] + rounding
-    end_at = end[0] - reach + rounding + round(ramps.usable) - float(ramps.durations.mean())
-    # On a triangle the beat glides out of one tone and into the next, which hides this much of each end.
-    blur = math.sqrt(1 / (6 * sweep_rate)) if len(fits) == 2 else 0.0
-    length, error = max(start_at - end_at + 2 * blur, 0.0), start[1] + end[1]
-    brink = math.ceil(8 + 4 * blur + 8 * error)
-    is_sharp = length < brink or all(
-        gains[max(edge - brink, 0) : edge].mean() > 0.4 * gains[: reach // 2].mean()
-        for gains, edge in ((rising[::-1], start[0]), (falling, end[0]))
+    lateness = tuple(each[0] for each in found) if len(found) == len(heard) else (found[0][0],) * len(heard)
+    hole = found[0][2] + lag / 2 if len(heard) == 1 and found[0][2] > lag / 2 else 0.0
+    return Turns(lateness, max(each[1] for each in found), float(ramps.numbers.mean()), hole)
+
+
+def kinks(fits: list[Fit], ramps: Ramps) -> Turns | None:
+    """From leakage, whose two tones are too close for a filter to part: its phase is the same on both at a turn."""
+    found, middles = [], [fit.starts + (fit.length - 1) / 2 for fit in fits]
+    for turn, (new, old) in enumerate(((slice(1, None), slice(-1)), (slice(None), slice(None)))):
+        at = ramps.turns[new, turn]
+        ends = [
+            fits[each].amplitudes[part, 0]
+            * phasors(fits[each].frequencies[part, 0] * (at - middles[each][part]))
+            for each, part in ((turn, new), (1 - turn, old))
+        ]
+        parting = float(np.median(fits[turn].frequencies[:, 0] - fits[1 - turn].frequencies[:, 0]))
+        if abs(parting) * fits[0].length < 0.5 or not len(at):
+            return None
+        found.append(-float(np.angle(ends[0] @ ends[1].conj())) / (2 * math.pi * parting))
+    # An offset or a high-pass filter moves both by a few hundredths of a ramp.
+    return Turns(tuple(found), 0.005 * fits[0].length, float(ramps.numbers.mean()))
+
+
+def with_turns(sweep: FittedSweep, probes: list[Turns], may_change_share: bool) -> FittedSweep:
+    """From probes that were all made with this sweep. The share changes only where it is clearly wrong."""
+    weights = np.array([probe.error**-2 for probe in probes])
+    change = float(np.average([probe.lateness[-1] - probe.lateness[0] for probe in probes], weights=weights))
+    fitted, error, shift = sweep, math.sqrt(2 / weights.sum()), 0.0
+    if len(probes[0].lateness) == 1:
+        if may_change_share:
+            fitted = replace(sweep, share=1 - min(probe.hole for probe in probes) / sweep.period)
+        shift = (1 - fitted.share) * sweep.period / 2  # a sawtooth's ramp starts where the hole ends
+    elif may_change_share and (abs(change) > 5 * error or sweep.share_error):
+        fitted = replace(sweep, share=sweep.share + change / sweep.period, share_error=error / sweep.period)
+        shift = -change / 2
+    for probe in probes:
+        moved = fitted.start - sweep.start + probe.number * (fitted.period - sweep.period)
+        lateness = sum(probe.lateness) / len(probe.lateness) + shift - moved
+        fitted = fitted.corrected(probe.number, lateness, probe.error / math.sqrt(len(probe.lateness)))
+    return fitted
+
+
+def phases_at_the_middle(fit: Fit, column: int, turns: Array, frequency: float) -> Array:
+    """A line's unit phasors at one place of every ramp, and zero where it was not found."""
+    amplitudes = (
+        fit.amplitudes[:, column] * phasors(-frequency * (fit.starts - turns)) * fit.locked[:, column]
     )
-    return Gap((start_at + end_at) / 2, length, error, is_sharp)
+    return np.asarray(amplitudes / np.maximum(np.abs(amplitudes), 1e-300))
 
 
-def _agreement(beat: Beat, fit: Fit, line: int, first: int, count: int) -> Array:
-    """Summed over the ramps: positive at the samples where the line is within 60° of its model."""
-    tones, samples = fit.tones(first, count), beat.cut(fit.starts + first, count)
-    # Close lines beat slowly against each other, and have to be judged together.
-    group = np.abs(wrap(fit.frequencies[0] - fit.frequencies[0, line])) * fit.length < _GROUP_BINS
-    group &= np.abs(fit.frequencies[0]) * fit.length > LEAKAGE_BINS
-    group[line] = True
-    misfit = samples - tones.sum(axis=1)
-    gains = 2 * (misfit * tones[:, group].sum(axis=1).conj()).real
-    gains += (np.abs(fit.amplitudes[:, group]) ** 2).sum(axis=1, keepdims=True)
-    inside = (fit.starts + first >= 0) & (fit.starts + first + count <= len(beat))
-    return np.asarray(gains[inside].sum(axis=0))
-
-
-def _edge(gains: Array) -> tuple[int, float] | None:
-    """How many samples agree before the first fall that noise cannot explain, and the doubt in that."""
-    sure = gains[: max(len(gains) // 4, 4)]
-    if (level := float(sure.mean())) <= 0:
+def advance(phases: Array) -> tuple[float, float] | None:
+    """The cycles gained from one period to the next, and their error. None where the phase does not hold."""
+    steps = phases[1:] * phases[:-1].conj()
+    if np.count_nonzero(steps) < max(0.8 * len(steps), 4) or abs(steps.sum()) < _COHERENT * np.count_nonzero(
+        steps
+    ):
         return None
-    doubt = 2 * float(sure.var()) / level**2
-    totals = np.cumsum(gains)
-    falls = np.flatnonzero(np.maximum.accumulate(totals) - totals > level * (3 + 5 * doubt))
-    if not len(falls) or (edge := int(totals[: falls[0]].argmax()) + 1 if falls[0] else 0) < len(sure):
-        return None
-    return edge, doubt
+    mean, numbers = float(np.angle(steps.sum())), np.flatnonzero(phases)
+    cycles = np.unwrap(np.angle(phases[numbers]) - mean * numbers) / (2 * np.pi)
+    numbers, cycles = numbers - numbers.mean(), cycles - cycles.mean()
+    slope = float(numbers @ cycles / (numbers @ numbers))
+    # Twice the error of white noise, since a phase tends to wander.
+    error = 2 * float(np.std(cycles - slope * numbers)) / math.sqrt(numbers @ numbers)
+    return mean / (2 * math.pi) + slope, error
+
+
+def with_phase(sweep: FittedSweep, phases: list[Array], beats: list[float]) -> FittedSweep:
+    """A period that is a little off turns the two ramps' phases against each other, which motion does not."""
+    gain = 2 * (beats[1] - beats[0])
+    found = advance(phases[1][:-1] ** 2 * (phases[0][:-1] * phases[0][1:]).conj())
+    if found is None or not gain or 4 * sweep.period_error * abs(gain) > 1:
+        return sweep
+    excess, error = float(wrap(found[0])) / gain, found[1] / abs(gain)
+    is_better = error < sweep.period_error and abs(excess) < 5 * sweep.period_error
+    return sweep.with_period(sweep.period - excess, error) if is_better else sweep

@@ -25,6 +25,8 @@ class SweepTable(Table):
     """Its centre."""
     shape: Literal["triangle", "sawtooth"] = "triangle"
     """A sawtooth gives no velocity."""
+    up_share: float | None = Field(default=None, ge=0.05, le=1, examples=[0.5])
+    """For the analysis: the up ramp's share of the period. Unless it is set, it is fitted."""
     source: Literal["iq", "ramp"] = "iq"
     """Either "iq", a chirp into a dual-parallel modulator, or "ramp", a voltage into a tunable laser."""
     tuning_hz_per_v: float = Field(default=2.5e9, ge=1, le=1e15)
@@ -32,6 +34,14 @@ class SweepTable(Table):
 
     predistortion: tuple[tuple[float, ...], ...] = Field(default=(), max_length=2)
     """For a ramp: the bend that makes the sweep straight. A calibration sets it."""
+
+    @model_validator(mode="after")
+    def _leaves_a_down_ramp(self) -> Self:
+        if self.shape == "triangle" and (self.up_share or 0) > 0.95:
+            raise ValueError(
+                'up_share leaves a triangle no down ramp; keep it to 0.95, or set shape to "sawtooth"'
+            )
+        return self
 
     def sweep(self) -> Sweep:
         return Sweep(self.bandwidth_hz, self.period_s, self.carrier_hz, self.shape)
@@ -98,7 +108,7 @@ class RangingTable(Table):
     moving_only: bool = False
     """Leave out whatever stands still."""
     false_alarm_rate: float = Field(default=1e-6, ge=1e-15, le=0.1)
-    """The chance that noise shows a line in one look at one ramp direction."""
+    """The chance that noise shows a line in one dwell on one ramp direction."""
     beat_sign: Literal["auto", "positive", "negative"] = "auto"
     """The sign of the beat on an up ramp. It is negative when I and Q are swapped."""
 

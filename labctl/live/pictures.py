@@ -10,8 +10,8 @@ import numpy as np
 from dsp.base import Array
 from dsp.ranging.beat import Beat
 from dsp.ranging.corrections import straightened
-from dsp.ranging.layout import synced_ramps
 from dsp.ranging.settings import RangingSettings
+from dsp.ranging.sync import sync_marks
 from dsp.ranging.views import peaks_of, range_profile, spectrogram
 from dsp.waveform.sweep import Sweep
 from labctl.bench.schema import Bench
@@ -94,10 +94,12 @@ def first_ramp(shot: Shot) -> tuple[Sweep, int]:
     """The sweep, with the period of the sync channel if there is one, and the sample at which it starts."""
     frame, sweep, rate_hz = shot.frame, shot.bench.sweep.sweep(), shot.header.sample_rate_hz
     if "sync" in frame.channels:
-        ramps = synced_ramps(RangingSettings(sweep, rate_hz), frame.channels["sync"].volts(), 0.0)
-        if len(ramps):
-            period_s = float(ramps.durations.sum(axis=1).mean()) / rate_hz
-            return dataclasses.replace(sweep, period_s=period_s), int(ramps.turns[0, 0])
+        marks = sync_marks(RangingSettings(sweep, rate_hz), frame.channels["sync"].volts(), 0, 0.0)
+        if len(marks.starts):
+            period_s = float(marks.lengths.mean()) / rate_hz
+            # The time from one pulse to the next may include a rest, so a stated ramp that is shorter stands.
+            rests = sweep.shape == "sawtooth" and sweep.period_s < 0.9 * period_s
+            return sweep if rests else dataclasses.replace(sweep, period_s=period_s), int(marks.starts[0])
     return sweep, min(max(round(frame.sweep_start or 0), 0), len(frame) - 1)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from dsp.base import Array
 from dsp.link.views import eye_density
-from dsp.ranging.track import Track
+from dsp.ranging.series import Track
 from dsp.ranging.views import echo_envelope
 from labctl.live.pictures import Curve, Image, Shot
 from labctl.live.tasks import message_of

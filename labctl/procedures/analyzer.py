@@ -10,17 +10,24 @@ from dsp.link.receiver import LinkReport, Receiver
 from dsp.ranging.beat import Beat
 from dsp.ranging.ranger import BeatFrame, Ranger
 from dsp.ranging.report import RangingReport
+from dsp.ranging.series import Track
 from dsp.ranging.settings import RangingSettings
-from dsp.ranging.track import Track
 from labctl.bench.load import Overrides
 from labctl.bench.schema import Bench
 from labctl.errors import InputError
 from labctl.procedures.corrections import corrections_for
 from labctl.procedures.files import RATE_KEY, TRANSFER_KEY
-from labctl.procedures.results import Analysis, Target
+from labctl.procedures.results import Analysis, Rejected, Target
 from recordings.model import Frame, Header
 
 _CLIPPED_SHARE = 1e-4
+_HEADLINE_KEYS = (
+    "range_m",
+    "range_uncertainty_m",
+    "range_span_m",
+    "velocity_mps",
+    "velocity_uncertainty_mps",
+)
 
 
 def beat_of(frame: Frame) -> Beat | None:
@@ -73,7 +80,9 @@ class Analyzer:
 
     def _new_ranger(self) -> Ranger:
         bench, symbols = self._bench, self._header.symbols
-        settings = RangingSettings(bench.sweep.sweep(), self._rate_hz, **bench.ranging.model_dump())
+        settings = RangingSettings(
+            bench.sweep.sweep(), self._rate_hz, up_share=bench.sweep.up_share, **bench.ranging.model_dump()
+        )
         if self._corrections.bend:
             if settings.estimator in ("matched", "divide"):
                 raise InputError(
@@ -87,7 +96,9 @@ class Analyzer:
         link = self._receiver.report() if self._receiver else None
         periods = math.floor(self._samples / (self._bench.sweep.period_s * self._rate_hz) + 1e-3)
         values: dict[str, Any] = {"periods": periods, "track": Track(*np.zeros((4, 0)))}
-        values |= (_ranging_values(ranging) if ranging else {}) | (self._link_values(link) if link else {})
+        values |= (_ranging_values(ranging, self._rate_hz) if ranging else {}) | (
+            self._link_values(link) if link else {}
+        )
         warnings = [*(warnings or []), *self._cautions, *self._warnings()]
         warnings += [warning for report in (ranging, link) if report for warning in report.warnings]
         return Analysis(**values, source=str(self._header.origin.get("kind", "unknown")), warnings=warnings)
@@ -135,7 +146,7 @@ class Analyzer:
         }
 
 
-def _ranging_values(report: RangingReport) -> dict[str, Any]:
+def _ranging_values(report: RangingReport, rate_hz: float) -> dict[str, Any]:
     targets = [
         Target(
             each.range_m.value,
@@ -143,32 +154,37 @@ def _ranging_values(report: RangingReport) -> dict[str, Any]:
             each.snr_db,
             each.range_m.error,
             each.velocity_mps.error if each.velocity_mps else None,
+            each.id,
+            each.time_s,
+            each.span_m,
         )
         for each in report.targets
     ]
-    track = report.track
     values = {
-        "periods": len(track.time_s),
-        "track": track,
-        "lost_periods": int(np.isnan(track.range_m).sum()),
+        "periods": len(report.track.time_s),
+        "track": report.track,
+        "tracks": {each.id: each.track for each in report.targets},
+        "lost_periods": report.lost_periods,
+        "rejected": [
+            Rejected(each.range_m, each.frequency * rate_hz, each.snr_db, each.reason)
+            for each in report.rejected
+        ],
+        "evidence": report.evidence,
     }
     if not targets:
         return values
-    first, headline = (
-        report.targets[0],
-        {key: value for key, value in targets[0].to_dict().items() if key != "snr_db"},
-    )
-    return (
-        values
-        | headline
-        | {
-            "targets": targets,
-            "range_std_m": first.range_m.scatter,
-            "range_bound_m": report.range_bound_m,
-            "velocity_std_mps": first.velocity_mps.scatter if first.velocity_mps else None,
-            "velocity_bound_mps": report.velocity_bound_mps,
-            "estimator": report.estimator,
-            "beat_recovery_mse": report.recovery_mse,
-            "line_width_m": report.line_width_m,
-        }
-    )
+    first = report.targets[0]
+    return values | {
+        **{key: getattr(targets[0], key) for key in _HEADLINE_KEYS},
+        "targets": targets,
+        "range_std_m": first.range_m.scatter,
+        "range_bound_m": report.range_bound_m,
+        "velocity_std_mps": first.velocity_mps.scatter if first.velocity_mps else None,
+        "velocity_bound_mps": report.velocity_bound_mps,
+        "estimator": report.estimator,
+        "beat_recovery_mse": report.recovery_mse,
+        "line_width_m": report.line_width_m,
+        "sweep_period_s": report.period_s,
+        "sweep_up_share": report.up_share,
+        "sweep_bend": report.bend,
+    }

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from dsp.base import Array
-from dsp.ranging.track import Track
+from dsp.ranging.evidence import Evidence
+from dsp.ranging.series import Track
 from labctl.errors import public_errors
 from labctl.outputs import PathLike, claim, replacing
 
@@ -35,13 +36,26 @@ def _plain(value: Any) -> Any:
 
 @dataclass(frozen=True)
 class Target(Result):
-    """At the start of the recording. Uncertainties are standard errors from the scatter alone."""
+    """At `time_s`: the start of the recording, or when it was first seen. Uncertainties are standard errors."""
 
     range_m: float
     velocity_mps: float | None
     snr_db: float
     range_uncertainty_m: float | None
     velocity_uncertainty_mps: float | None
+    id: int = 1
+    time_s: float = 0.0
+    range_span_m: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Rejected(Result):
+    """A line that is no target, with the range that it would have been read as."""
+
+    range_m: float
+    frequency_hz: float
+    snr_db: float
+    reason: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +72,11 @@ class Analysis(Result):
     velocity_std_mps: float | None = None
     velocity_bound_mps: float | None = None
     targets: list[Target] = field(default_factory=list)
+    rejected: list[Rejected] = field(default_factory=list)
+    range_span_m: tuple[float, float] | None = None
+    sweep_period_s: float | None = None
+    sweep_up_share: float | None = None
+    sweep_bend: float | None = None
     estimator: str | None = None
     lost_periods: int | None = None
     beat_recovery_mse: float | None = None
@@ -78,6 +97,8 @@ class Analysis(Result):
     source: str
     warnings: list[str]
     track: Track = field(repr=False, compare=False)
+    tracks: dict[int, Track] = field(default_factory=dict, repr=False, compare=False)
+    evidence: Evidence | None = field(default=None, repr=False, compare=False)
     eye: Array | None = field(default=None, repr=False, compare=False)
     histogram: tuple[Array, Array] | None = field(default=None, repr=False, compare=False)
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from dsp.base import Array
-from dsp.ranging.report import warning_kind
-from dsp.ranging.track import Track, estimate_at
+from dsp.ranging.log import warning_kind
+from dsp.ranging.series import Track, estimate_at
 from labctl.bench.schema import Bench
 from labctl.procedures.analyzer import Analyzer
 from recordings.model import Frame, Header

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from dsp.coding.assembly import Assembly
-from dsp.ranging.track import Track
+from dsp.ranging.series import Track
 from labctl.outputs import replacing
 from labctl.procedures.results import Result
 

@@ -1,0 +1,154 @@
+"""What a user should know before trusting a report."""
+
+import math
+from typing import TYPE_CHECKING
+
+from dsp.ranging.fitted import FittedSweep
+from dsp.ranging.log import RangingLog
+
+if TYPE_CHECKING:
+    from dsp.ranging.report import RangingReport, TargetEstimate
+
+_LOW_RAMP_SNR = 30.0  # below this in one ramp, noise starts to win
+_PERIOD_TOLERANCE = 2e-4  # two crystal clocks may differ by this much
+_SHARE_TOLERANCE = 0.002
+_BEND_TOLERANCE = 1e-3
+
+
+def no_target(log: RangingLog) -> str:
+    if log.periods == 0:
+        return "No whole period of the sweep was found. Check sweep.period_s, and the sync channel if there is one."
+    found = "No target stands out of the noise within the ranges asked for."
+    if not log.rejected:
+        return found
+    line = max(
+        log.rejected,
+        key=lambda each: (
+            each.snr_db * ("min_range_m" not in each.reason) - 1e3 * ("min_range_m" in each.reason)
+        ),
+    )
+    return f"{found} A line at {line.range_m:.4g} m was rejected. {line.reason}"
+
+
+def cautions(
+    found: "RangingReport",
+    log: RangingLog,
+    sweep: FittedSweep,
+    heirs: list["TargetEstimate"],
+    agreement: tuple[float, float] | None,
+    mean_power: float,
+) -> list[str]:
+    return [
+        *_of_the_sweep(found, log, sweep),
+        *_of_the_echo(found, log, heirs, mean_power),
+        *_of_motion(found, log, agreement),
+    ]
+
+
+def _of_the_sweep(found: "RangingReport", log: RangingLog, sweep: FittedSweep) -> list[str]:
+    settings, known, said = log.settings, log.circumstances, []
+    assert known is not None and found.period_s is not None and found.up_share is not None
+    stated_s = settings.sweep.period_s
+    if known.has_clock and abs(found.period_s / stated_s - 1) > _PERIOD_TOLERANCE:
+        said.append(
+            f"The sweep repeats every {found.period_s:.6g} s, and sweep.period_s says {stated_s:.6g} s. The fitted"
+            " period was used; check that key and the sample rate."
+        )
+    if known.directions == 2 and abs(found.up_share - (settings.up_share or 0.5)) > _SHARE_TOLERANCE:
+        said.append(
+            f"The triangle is uneven: its up ramp takes {found.up_share:.2%} of the period. That was allowed for."
+        )
+    if settings.sweep.shape == "sawtooth" and settings.up_share is None and found.up_share < 0.93:
+        said.append(
+            f"The beat is steady for only {found.up_share:.0%} of the period. The slope was taken as sweep.bandwidth_hz"
+            " over the whole period; if that width is swept in the ramp alone, set sweep.up_share."
+        )
+    if sweep.departure > _BEND_TOLERANCE:
+        said.append(
+            f"The sweep is bent by {sweep.departure:.2%} of its width. That was fitted from the echo and taken out;"
+            " a calibration does it better."
+        )
+    if known.is_synced and known.directions == 2 and not sweep.is_up_first:
+        said.append("The sync channel falls as the up ramp starts, and was read as inverted.")
+    if sweep.sign < 0 and not known.is_real and settings.beat_sign == "auto":
+        said.append(
+            "The beat is at negative frequency, and was read as if I and Q were swapped. If the target is past"
+            f" {known.duration * settings.metres_per_cycle / 2:.3g} m instead, set ranging.beat_sign to positive."
+        )
+    return said
+
+
+def _of_the_echo(
+    found: "RangingReport", log: RangingLog, heirs: list["TargetEstimate"], mean_power: float
+) -> list[str]:
+    settings, known, main, said = log.settings, log.circumstances, found.targets[0], []
+    assert known is not None
+    limit_m, periods = known.duration * settings.metres_per_cycle / 2, len(found.track.time_s)
+    if known.directions == 2 and any(each.range_m.value > limit_m for each in found.targets):
+        said.append(
+            f"Past {limit_m:.3g} m the beat is aliased, so the range rests on the echo's delay as well."
+            " Sample faster to do without it."
+        )
+    if main.line.dwell > 1:
+        said.append(
+            f"The sensing SNR is low: the target shows only in dwells of about {main.line.dwell} periods, and the"
+            " track has one row for each. Align the reflector, or add power."
+        )
+    elif mean_power * 10 ** (main.snr_db / 10) * known.usable < _LOW_RAMP_SNR:
+        said.append(
+            "The sensing SNR is low: single periods can be far off. Align the reflector, or add power."
+        )
+    if found.lost_periods > 0.02 * periods:
+        said.append(f"The target was lost in {found.lost_periods} of {periods} periods.")
+    if main.time_s:
+        said.append(f"The target was first seen {main.time_s:.4g} s in; its range and velocity are for then.")
+    if heirs:
+        said.append(
+            f"Target {main.id} was gone by {heirs[0].track.time_s[0]:.4g} s, and the track goes on with target"
+            f" {heirs[0].id}. The tracks of all targets keep them apart."
+        )
+    wants_pattern = log.expects_pattern and settings.estimator in (None, "matched", "divide")
+    if main.line.spread:
+        said.append(
+            f"The line is {found.line_width_m:.3g} m wide, from phase noise, a bent sweep or returns too close to"
+            " resolve. The range is its centre."
+        )
+    elif wants_pattern and main.line.dwell == 1 and log.estimators["raw"] > 0.02 * log.estimators.total():
+        said.append(
+            f"The symbols were not found in the echo of {log.estimators['raw']} periods, which were"
+            " ranged with the raw estimator."
+        )
+    if main.range_m.error is None:
+        said.append("There is no uncertainty, because that takes three periods or more.")
+    if judged := [
+        each
+        for each in found.rejected
+        if "judgement" in each.reason and each.snr_db > 10 * math.log10(main.line.snr)
+    ]:
+        said.append(
+            f"A line at {judged[0].range_m:.4g} m stands out more than the target, and was rejected. {judged[0].reason}"
+        )
+    return said
+
+
+def _of_motion(found: "RangingReport", log: RangingLog, agreement: tuple[float, float] | None) -> list[str]:
+    sweep, known, velocity = log.settings.sweep, log.circumstances, found.targets[0].velocity_mps
+    assert known is not None
+    if known.directions == 1:
+        shift_m = sweep.doppler_hz_per_mps / sweep.beat_hz_per_m
+        shows = sweep.doppler_hz_per_mps * sweep.ramp_s > 0.1
+        return [f"Up ramps alone give no velocity, and each m/s adds {shift_m:.3g} m to the range."] * shows
+    if velocity is None:
+        return [
+            "Up and down ramps cannot be told apart in a real beat with no sync channel, unless the range is seen"
+            " to change, so there is no velocity. Map a sync channel, or record Q as well."
+        ]
+    ratio, error = agreement or (1.0, 0.0)
+    is_plain = abs(velocity.value) > 5 * (velocity.error or math.inf) or abs(ratio) > 2
+    if is_plain and abs(ratio - 1) > max(6 * error, 0.3):
+        return [
+            f"The range changes {ratio:.2g} times as fast as the Doppler shift says, so the velocity is in doubt."
+            " Check sweep.carrier_hz, sweep.bandwidth_hz and sweep.up_share, and for rows with no times of their"
+            " own, scope.segment_interval_s."
+        ]
+    return []
