@@ -182,3 +182,22 @@ def test_a_hardware_campaign_runs_on_its_one_bench_in_order(tmp_path):
     assert order == pytest.approx(
         [labctl.design(nsp=nsp, snr_db=15).rate_bits for nsp in (0.9, 0.1, 0.5)], abs=0.04
     )
+
+
+def test_a_folder_from_before_a_key_existed_resumes(cli, tmp_path):
+    """Any key at its default may be a new one, so all of them are taken out of the stored plan."""
+
+    def without(tree, defaults):
+        return {
+            key: without(value, defaults[key]) if isinstance(value, dict) else value
+            for key, value in tree.items()
+            if value != defaults.get(key)
+        }
+
+    assert cli(*SMALL, "--vary", "sim.range_m=2").json["resumed"] == 0
+    stored = json.loads((manifest := tmp_path / "runs" / "campaign.json").read_text())
+    stored["plan"]["bench"] = without(stored["plan"]["bench"], labctl.load_bench().as_dict())
+    assert stored["plan"]["bench"] == {"sim": {"impairments": {"base": "none"}}}
+    manifest.write_text(json.dumps(stored))
+    assert cli(*SMALL, "--vary", "sim.range_m=2", scope__retries=1, envelope__order=2).refused(2, "order")
+    assert cli(*SMALL, "--vary", "sim.range_m=2").json["resumed"] == 1
