@@ -90,6 +90,8 @@ class ScopeTable(InstrumentTable):
     """The same for I and Q."""
     frame_periods: int | None = Field(default=None, ge=1, examples=[500])
     """Periods in one triggered frame. Unless it is set, as many as fit in a million samples."""
+    segment_interval_s: float | None = Field(default=None, gt=0, le=1e9, examples=[1e-3])
+    """For a file with a segment in each row and no times: from the start of one row to that of the next."""
 
     retries: int = Field(default=3, ge=0, le=1000)
     """How many faults in a row a run outlives, by connecting again."""

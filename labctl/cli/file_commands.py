@@ -13,7 +13,11 @@ from labctl.outputs import claim
 
 Map = Annotated[
     list[str] | None,
-    typer.Option("--map", metavar="ROLE=CHANNEL", help="Roles: i, q, iq (complex), apd, sync. Repeatable."),
+    typer.Option(
+        "--map",
+        metavar="ROLE=CHANNEL",
+        help='Roles: i, q, iq (complex), apd, sync. NumPy indexing works, as in "i=data[:,0]". Repeatable.',
+    ),
 ]
 Symbols = Annotated[
     Path | None, typer.Option(metavar="FILE", help="The repeating envelope levels, one a row.")
@@ -21,6 +25,12 @@ Symbols = Annotated[
 Dtype = Annotated[
     str | None, typer.Option(metavar="TYPE", help="Read bare samples, such as int8 or float32.")
 ]
+SkipBytes = Annotated[int, typer.Option(metavar="N", help="With --dtype: the header to pass over.")]
+SampleCount = Annotated[int | None, typer.Option(metavar="N", help="With --dtype: how many samples to read.")]
+Start = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="Leave out what comes before. This becomes time zero.")
+]
+Stop = Annotated[float | None, typer.Option(metavar="SECONDS", help="Leave out what comes from then on.")]
 Settings = Annotated[Path | None, typer.Option(metavar="BENCH.toml", help="The settings of the capture.")]
 
 
@@ -51,6 +61,10 @@ def analyze(
     map_: Map = None,
     symbols: Symbols = None,
     dtype: Dtype = None,
+    skip_bytes: SkipBytes = 0,
+    samples: SampleCount = None,
+    start_s: Start = None,
+    stop_s: Stop = None,
     bench: Settings = None,
     set_: Set = None,
     force: Force = False,
@@ -70,6 +84,10 @@ def analyze(
             symbols=symbols,
             bench=bench,
             dtype=dtype,
+            skip_bytes=skip_bytes,
+            samples=samples,
+            start_s=start_s,
+            stop_s=stop_s,
             progress=progress,
         )
     if track:
@@ -82,12 +100,19 @@ def info(
         Path, typer.Argument(metavar="FILE", help="A recording, or a file that can be imported.")
     ],
     dtype: Dtype = None,
+    skip_bytes: SkipBytes = 0,
+    samples: SampleCount = None,
     as_json: Json = False,
 ) -> None:
     """List the channels of a file."""
     with progress_bar("Frames") as progress:
-        found = labctl.info(file, dtype=dtype, progress=progress)
-    show(found.to_dict(), info_rows(found), as_json)
+        found = labctl.info(file, dtype=dtype, skip_bytes=skip_bytes, samples=samples, progress=progress)
+    shapes = {
+        f"Array {each.array or 1}": f"shape {tuple(each.shape)}"
+        for each in found.channels
+        if each.shape and len(each.shape) > 1 and (each.array or each.segments > 1)
+    }
+    show(found.to_dict(), [*info_rows(found), *shapes.items()], as_json)
 
 
 def import_(
@@ -98,6 +123,10 @@ def import_(
     map_: Map = None,
     symbols: Symbols = None,
     dtype: Dtype = None,
+    skip_bytes: SkipBytes = 0,
+    samples: SampleCount = None,
+    start_s: Start = None,
+    stop_s: Stop = None,
     bench: Settings = None,
     notes: Notes = "",
     set_: Set = None,
@@ -117,6 +146,10 @@ def import_(
             symbols=symbols,
             bench=settings,
             dtype=dtype,
+            skip_bytes=skip_bytes,
+            samples=samples,
+            start_s=start_s,
+            stop_s=stop_s,
             notes=notes,
             force=force,
             progress=progress,

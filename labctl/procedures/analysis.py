@@ -14,9 +14,10 @@ from labctl.outputs import PathLike, as_paths
 from labctl.procedures.analyzer import Analyzer
 from labctl.procedures.calibration_file import load_calibration
 from labctl.procedures.file_info import integrity_warnings
-from labctl.procedures.files import RATE_KEY, foreign_recording
+from labctl.procedures.files import RATE_KEY, Reading, foreign_recording
 from labctl.procedures.progress import Progress, silent
 from labctl.procedures.results import Analysis
+from labctl.procedures.segment_times import INTERVAL_KEY, Excerpt
 from recordings.model import Frame, Header
 from recordings.opening import is_recording
 from recordings.reader import Recording
@@ -33,30 +34,36 @@ def analyze(
     symbols: PathLike | None = None,
     bench: Bench | PathLike | None = None,
     dtype: str | None = None,
+    skip_bytes: int = 0,
+    samples: int | None = None,
+    start_s: float | None = None,
+    stop_s: float | None = None,
     progress: Progress = silent,
 ) -> Analysis:
     """Range, velocity and rate from a recording. `overrides` change its stored settings for this run.
 
-    `calibration` is a file that takes the place of the one that the recording keeps.
+    `calibration` is a file that takes the place of the one that the recording keeps. `start_s` and `stop_s`
+    pick a stretch, whose first sample is time zero of the result.
 
     Other people's files need a `mapping`, and take the arguments after it as `import_files` does.
     """
     paths, known = as_paths(path), load_calibration(calibration)
     overrides = dict(overrides or {}) | ({"ranging.estimator": estimator} if estimator else {})
-    if len(paths) == 1 and not dtype and is_recording(paths[0]):
+    reading = Reading(dtype, skip_bytes, samples, start_s, stop_s)
+    if len(paths) == 1 and not (dtype or skip_bytes) and samples is None and is_recording(paths[0]):
         if mapping or symbols or bench:
             raise InputError(
                 f"{paths[0]} is a recording, with its own channels, symbols and settings;"
                 " leave out --map, --symbols and --bench, and change a setting with --set"
             )
-        return _analyze_recording(paths[0], overrides, known, progress)
+        return _analyze_recording(paths[0], overrides, known, reading, progress)
     if not mapping and len(paths) > 1 and all(map(is_recording, paths)):
         raise InputError("analyze takes one recording; labctl batch takes many")
     if isinstance(bench, Bench):
         bench = build_bench(bench.model_dump(mode="json", exclude_unset=True), overrides)
     else:
         bench = load_bench(bench, overrides)
-    header, frames, total = foreign_recording(paths, mapping or {}, symbols, bench, dtype, "")
+    header, frames, total = foreign_recording(paths, mapping or {}, symbols, bench, reading, "")
     analyzer, done = Analyzer(_with(header, known), bench), 0
     for frame in _read_ahead(frames):
         analyzer.feed(frame)
@@ -73,19 +80,32 @@ def _with(header: Header, calibration: Calibration | None) -> Header:
 
 
 def _analyze_recording(
-    path: Path, overrides: Overrides, calibration: Calibration | None, progress: Progress
+    path: Path, overrides: Overrides, calibration: Calibration | None, reading: Reading, progress: Progress
 ) -> Analysis:
     with Recording(path) as recording:
-        header = _with(recording.header, calibration)
-        analyzer = Analyzer(header, build_bench(header.settings, overrides), overrides)
-        with contextlib.closing(_read_ahead(recording.frames())) as frames:
+        bench = build_bench(recording.header.settings, overrides)
+        rate_hz = bench.scope.sample_rate_hz if RATE_KEY in overrides else recording.header.sample_rate_hz
+        interval_s = bench.scope.segment_interval_s if INTERVAL_KEY in overrides else None
+        excerpt = Excerpt(
+            recording, rate_hz, bench.sweep.period_s, interval_s, reading.start_s, reading.stop_s
+        )
+        analyzer, done, total = (
+            Analyzer(_with(excerpt.header, calibration), bench, overrides),
+            0,
+            len(excerpt),
+        )
+        with contextlib.closing(_read_ahead(excerpt.frames())) as frames:
             for done, frame in enumerate(frames, 1):
                 analyzer.feed(frame)
-                progress(done, len(recording))
-        if len(recording) == len(recording.damaged):
+                progress(done, total)
+        if not done:
             cause = "all are damaged" if len(recording) else recording.incomplete_reason
-            raise InputError(f"{path} holds no whole frame: {cause or 'none was written'}")
-        return analyzer.result([*_import_warnings(recording.header), *integrity_warnings(recording)])
+            where = (
+                " in that stretch" if total < len(recording) and (reading.start_s or reading.stop_s) else ""
+            )
+            raise InputError(f"{path} holds no whole frame{where}: {cause or 'none was written'}")
+        warnings = [*_import_warnings(recording.header), *excerpt.warnings, *integrity_warnings(recording)]
+        return analyzer.result(list(dict.fromkeys(warnings)))
 
 
 def _import_warnings(header: Header) -> list[str]:

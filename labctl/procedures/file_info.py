@@ -23,7 +23,10 @@ from recordings.reader import Recording
 
 @dataclass(frozen=True)
 class ChannelInfo(Result):
-    """`samples` counts all segments. The limits of a complex channel are those of its real part."""
+    """`samples` counts all segments. The limits of a complex channel are those of its real part.
+
+    `array` and `shape` are those of the stored array that it comes from, to which an index applies.
+    """
 
     name: str
     samples: int
@@ -33,6 +36,8 @@ class ChannelInfo(Result):
     segments: int = 1
     start_s: float | None = None
     complex: bool = False
+    array: str | None = None
+    shape: list[int] | None = None
 
 
 @dataclass(frozen=True)
@@ -69,15 +74,23 @@ def integrity_warnings(recording: Recording) -> list[str]:
 
 
 @public_errors()
-def info(path: PathLike, *, dtype: str | None = None, progress: Progress = silent) -> FileInfo:
+def info(
+    path: PathLike,
+    *,
+    dtype: str | None = None,
+    skip_bytes: int = 0,
+    samples: int | None = None,
+    progress: Progress = silent,
+) -> FileInfo:
     """The channels of a recording, or of any file that can be imported. Every checksum is verified."""
     path = Path(path)
-    if dtype is None and is_recording(path):
+    if dtype is None and not skip_bytes and samples is None and is_recording(path):
         with Recording(path) as recording:
             recording.verify(progress)
             return recording_info(recording)
-    name, channels = read_foreign(path, dtype)
-    return FileInfo(name, [_channel_info(each) for each in channels], channel_notes(channels))
+    name, channels = read_foreign(path, dtype, skip_bytes, samples)
+    refusals = [f"Channel {each.name} needs an index: {each.refusal}." for each in channels if each.refusal]
+    return FileInfo(name, [_channel_info(each) for each in channels], [*channel_notes(channels), *refusals])
 
 
 @public_errors()
@@ -91,9 +104,22 @@ def recover(path: PathLike, *, progress: Progress = silent) -> FileInfo:
 
 
 def _channel_info(channel: Channel) -> ChannelInfo:
-    low_v, high_v = channel.limits_v() or (None, None)
-    shape = (len(channel.segments), channel.start_s, channel.is_complex)
-    return ChannelInfo(channel.name, channel.samples, channel.sample_rate_hz, low_v, high_v, *shape)
+    array, samples, segments = channel.array, channel.samples, len(channel.segments)
+    if array and channel.refusal:
+        samples, segments = math.prod(array.shape), math.prod(array.shape) // samples
+    low_v, high_v = (None if channel.refusal else channel.limits_v()) or (None, None)
+    return ChannelInfo(
+        channel.name,
+        samples,
+        channel.sample_rate_hz,
+        low_v,
+        high_v,
+        segments,
+        channel.start_s,
+        channel.is_complex,
+        (array.name or None) if array else None,
+        list(array.shape) if array else None,
+    )
 
 
 def channel_notes(channels: Iterable[Channel]) -> list[str]:

@@ -1,5 +1,6 @@
 """Bare samples, and NumPy's and WAV files: arrays that say little about themselves."""
 
+import dataclasses
 import math
 import struct
 import warnings
@@ -10,11 +11,13 @@ from typing import IO, Any
 import numpy as np
 
 from recordings.foreign.channel import Channel, FileSamples
-from recordings.foreign.naming import MOST_LOADED_BYTES, channels_of, matrix_of, named_channels
+from recordings.foreign.naming import MOST_LOADED_BYTES, named_channels
+from recordings.foreign.stored import channels_of, stored
 from recordings.model import Array, FormatError
 
 
-def read_bare(path: Path, dtype: str) -> list[Channel]:
+def read_bare(path: Path, dtype: str, skip_bytes: int = 0, samples: int | None = None) -> list[Channel]:
+    """With no number of `samples`, they run to the end of the file."""
     try:
         kind = np.dtype(dtype)
     except (TypeError, ValueError, SyntaxError):
@@ -23,17 +26,28 @@ def read_bare(path: Path, dtype: str) -> list[Channel]:
         raise FormatError(
             f"{dtype!r} is no sample type; use int8, int16, float32, complex64, or >i2 for big-endian"
         )
-    count, spare = divmod(path.stat().st_size, kind.itemsize)
-    if spare:
+    size = path.stat().st_size
+    if not 0 <= skip_bytes < size:
         raise FormatError(
-            f"{path} is no whole number of {dtype} samples; it is truncated, or of another type"
+            f"--skip-bytes is {skip_bytes:,}, and {path} has {size:,} bytes; give 0 to {size - 1:,}"
         )
-    return [Channel("1", [FileSamples(path, 0, kind, count)])]
+    count, spare = divmod(size - skip_bytes, kind.itemsize)
+    after = f" after {skip_bytes:,} bytes" if skip_bytes else ""
+    if samples is None and spare:
+        raise FormatError(
+            f"{path} is no whole number of {dtype} samples{after}; it is truncated, of another type,"
+            " or needs --skip-bytes and --samples"
+        )
+    if samples is not None and not 0 < samples <= count:
+        raise FormatError(
+            f"--samples is {samples:,}, and {path} holds {count:,} of {dtype}{after}; give 1 to that many"
+        )
+    return [Channel("1", [FileSamples(path, skip_bytes, kind, samples or count)])]
 
 
 def read_npy(path: Path) -> list[Channel]:
     array = _npy_at(path, 0)
-    return channels_of(None, matrix_of(array)) if array.dtype.kind in "biufc" and array.size else []
+    return channels_of(None, stored(array)) if array.dtype.kind in "biufc" and array.size else []
 
 
 def read_npz(path: Path) -> list[Channel]:
@@ -91,8 +105,14 @@ def read_wav(path: Path) -> list[Channel]:
             rate_hz, samples = wavfile.read(path, mmap=True)
         except ValueError:  # 24-bit samples cannot be mapped
             rate_hz, samples = wavfile.read(path)
-    columns = samples.reshape(len(samples), -1).T
+    array = dataclasses.replace(stored(samples), time_axis=0)
     return [
-        Channel(str(number), [matrix_of(column).line(0, 0)], float(rate_hz))
-        for number, column in enumerate(columns, 1)
+        Channel(
+            str(column + 1),
+            [array.line((0, column)[: samples.ndim], 0)],
+            float(rate_hz),
+            array=array,
+            is_part=samples.ndim > 1,
+        )
+        for column in range(samples.reshape(len(samples), -1).shape[1])
     ]

@@ -1,7 +1,7 @@
 """One channel of a foreign file, read in pieces so that its size does not matter."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
@@ -70,6 +70,38 @@ class Stretch:
 
 
 @dataclass(frozen=True)
+class _Stepped:
+    """Every so many samples of a longer source, forwards or backwards."""
+
+    whole: Source
+    numbers: range
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.whole.dtype
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, samples: slice, /) -> Array:
+        numbers = self.numbers[samples]
+        most = max(PIECE_SAMPLES // abs(numbers.step), 1)  # what lies between them is read too
+        parts = [np.zeros(0, self.dtype)]
+        for first in range(0, len(numbers), most):
+            some = numbers[first : first + most]
+            low, high = sorted((some[0], some[-1]))
+            parts.append(np.array(self.whole[low : high + 1][:: some.step]))
+        return np.concatenate(parts)
+
+
+def part_of(whole: Source, numbers: range) -> Source:
+    """The samples with these numbers. Nothing is read yet."""
+    if numbers.step != 1:
+        return _Stepped(whole, numbers)
+    return whole if len(numbers) == len(whole) else Stretch(whole, numbers.start, numbers.stop)
+
+
+@dataclass(frozen=True)
 class Pairs:
     """Complex samples from alternating I and Q; those of one channel, where several take turns."""
 
@@ -91,8 +123,33 @@ class Pairs:
 
 
 @dataclass(frozen=True, eq=False)
+class StoredArray:
+    """An array in the shape that its file gives it. `line(place, axis)` runs through a place, along an axis.
+
+    With a `time_axis`, the file's sample rate holds along that axis alone.
+    """
+
+    shape: tuple[int, ...]
+    line: Callable[[tuple[int, ...], int], Source]
+    notes: tuple[str, ...] = ()
+    name: str = ""
+    time_axis: int | None = None
+    is_in_volts: bool = False
+
+    @property
+    def long_axes(self) -> list[int]:
+        """Without those of length one, but at least one."""
+        return [axis for axis, length in enumerate(self.shape) if length > 1] or [0]
+
+
+@dataclass(frozen=True, eq=False)
 class Channel:
-    """volts = samples × scale_v + offset_v. Each segment has its own trigger, at its `segment_times_s`."""
+    """volts = samples × scale_v + offset_v. Each segment has its own trigger, at its `segment_times_s`.
+
+    It is the whole of `array`, or with `is_part` one of its rows or columns. `refusal` says why it cannot be
+    mapped without an index, and `segments` then holds a single line of the array. Channels that are
+    `is_numbered_last` leave the numbers of a file's vectors and matrices alone.
+    """
 
     name: str
     segments: list[Source]
@@ -102,6 +159,10 @@ class Channel:
     start_s: float | None = None
     segment_times_s: list[float] | None = None
     notes: list[str] = field(default_factory=list)
+    array: StoredArray | None = None
+    is_part: bool = False
+    refusal: str = ""
+    is_numbered_last: bool = False
 
     def __post_init__(self) -> None:
         if not self.segments or not all(len(segment) for segment in self.segments):

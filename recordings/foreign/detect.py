@@ -51,8 +51,16 @@ _ENDINGS: tuple[tuple[str, str, _Reader], ...] = (
 _BARE = "for bare samples, give their type with --dtype"
 
 
-def read_foreign(path: Path, dtype: str | None = None) -> tuple[str, list[Channel]]:
+def read_foreign(
+    path: Path, dtype: str | None = None, skip_bytes: int = 0, samples: int | None = None
+) -> tuple[str, list[Channel]]:
     """The name of the format, and the channels. With a `dtype`, the file is bare samples."""
+    if not all(isinstance(count, int | np.integer) for count in (skip_bytes, samples or 0)):
+        raise FormatError("--skip-bytes and --samples count bytes and samples; give whole numbers")
+    if not dtype and (skip_bytes or samples is not None):
+        raise FormatError(
+            "--skip-bytes and --samples are for bare samples; add --dtype, or cut with --start-s and --stop-s"
+        )
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise FormatError(f"{path} is a pipe or a device; save it to a file first")
     with path.open("rb") as file:
@@ -60,7 +68,7 @@ def read_foreign(path: Path, dtype: str | None = None) -> tuple[str, list[Channe
     if not head:
         raise FormatError(f"{path} is empty; save or copy it again")
     if dtype:
-        return f"bare {dtype}", arrays.read_bare(path, dtype)
+        return f"bare {dtype}", arrays.read_bare(path, dtype, skip_bytes, samples)
     known = [(name, reader) for ending, name, reader in _ENDINGS if path.name.lower().endswith(ending)]
     known += [(name, reader) for start, name, reader in _SIGNATURES if re.match(start, head, re.DOTALL)]
     if not known and not is_text(head):

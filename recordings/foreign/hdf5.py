@@ -9,8 +9,8 @@ import h5py
 import numpy as np
 
 from recordings.foreign import binary
-from recordings.foreign.channel import Channel, Source
-from recordings.foreign.naming import MOST_INFLATION, Matrix, named_channels
+from recordings.foreign.channel import Channel, Source, StoredArray
+from recordings.foreign.naming import MOST_ELEMENTS, MOST_INFLATION, named_channels
 from recordings.model import Array, FormatError
 from recordings.opening import HDF5_ERRORS
 
@@ -57,13 +57,53 @@ def read_hdf5(path: Path) -> list[Channel]:
     if channels := [channel for group in waveforms for channel in _keysight_channel(group)]:
         return channels
     is_matlab = binary.read_at(path, 0, 6) == b"MATLAB"
-    arrays: dict[str, Array | Matrix] = {}
+    arrays: dict[str, Array | StoredArray] = {}
+    too_long: list[str] = []
+    seen: set[h5py.HLObject] = set()
     for name, item in [("", file), *items.items()]:
         prefix = f"{name.replace('/', '.')}." if name else ""
         arrays |= {prefix + key: value for key, value in _number_attributes(item).items()}
         if name in datasets and not name.startswith("#"):
             arrays[name.replace("/", ".")] = _array(item, is_matlab)
-    return named_channels(arrays)
+        elif is_matlab and _is_references(item) and not name.startswith("#"):
+            arrays |= _elements(name.replace("/", "."), item, seen, too_long)
+    return named_channels(arrays, too_long)
+
+
+def _is_references(item: h5py.HLObject) -> bool:
+    is_own = isinstance(item, h5py.Dataset) and not (item.external or item.is_virtual)
+    return is_own and h5py.check_ref_dtype(item.dtype) is h5py.Reference
+
+
+def _elements(
+    name: str, item: h5py.HLObject, seen: set[h5py.HLObject], too_long: list[str]
+) -> dict[str, Array | StoredArray]:
+    """MATLAB keeps a cell array, and each field of a structure array, as references to the elements."""
+    if item in seen:  # references may run in a circle
+        return {}
+    seen.add(item)
+    members = {}
+    if isinstance(item, h5py.Group):
+        own = [key for key in item if isinstance(item.get(key, getlink=True), h5py.HardLink)]
+        members = {f"{name}.{key}": item[key] for key in own}
+    elif not _is_references(item):
+        is_numeric = isinstance(item, h5py.Dataset) and _is_numeric(item)
+        return {name: _array(item, is_matlab=True)} if is_numeric else {}
+    elif item.size > MOST_ELEMENTS:
+        too_long.append(name)
+    else:
+        structure, _, field = name.rpartition(".")
+        is_cell = "MATLAB_class" in item.attrs or not structure
+        file = item.file
+        members = {
+            f"{name}{{{number}}}" if is_cell else f"{structure}({number}).{field}": file[reference]
+            for number, reference in enumerate(np.ravel(item[()]), 1)
+            if reference
+        }
+    arrays: dict[str, Array | StoredArray] = {}
+    for inner_name, member in members.items():
+        arrays |= _elements(inner_name, member, seen, too_long)
+    return arrays
 
 
 def _is_numeric(dataset: h5py.Dataset) -> bool:
@@ -89,18 +129,17 @@ def _number_attributes(item: h5py.Group | h5py.Dataset) -> dict[str, Array]:
     }
 
 
-def _array(dataset: h5py.Dataset, is_matlab: bool) -> Array | Matrix:
-    """MATLAB stores its arrays transposed."""
-    axes = [axis for axis, length in enumerate(dataset.shape) if length > 1][:: -1 if is_matlab else 1]
-    if not axes or (len(axes) > 1 and dataset.nbytes <= _MOST_LOADED_BYTES):
+def _array(dataset: h5py.Dataset, is_matlab: bool) -> Array | StoredArray:
+    """MATLAB stores its arrays transposed, and they get its own shape back."""
+    long_axes, way = sum(length > 1 for length in dataset.shape), -1 if is_matlab else 1
+    if not long_axes or (long_axes > 1 and dataset.nbytes <= _MOST_LOADED_BYTES):
         values = _plain(np.asarray(dataset[()]))
         return values.T if is_matlab else values
 
-    def line(along: int, number: int) -> Source:
-        place = tuple(number if axis in axes else 0 for axis in range(dataset.ndim))
-        return _Line(dataset, axes[along], place)
+    def line(place: tuple[int, ...], along: int) -> Source:
+        return _Line(dataset, range(dataset.ndim)[::way][along], place[::way])
 
-    return Matrix(tuple(dataset.shape[axis] for axis in axes), line)
+    return StoredArray(dataset.shape[::way], line)
 
 
 def _keysight_channel(group: h5py.Group) -> list[Channel]:

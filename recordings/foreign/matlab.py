@@ -9,19 +9,20 @@ import numpy as np
 
 from recordings.foreign import binary
 from recordings.foreign.channel import Channel
-from recordings.foreign.naming import MOST_LOADED_BYTES, named_channels
+from recordings.foreign.naming import MOST_ELEMENTS, MOST_LOADED_BYTES, named_channels
 from recordings.model import Array, FormatError
 
 _HEADER_BYTES = 128
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _MATRIX, _COMPRESSED = 14, 15  # types of elements
-_STRUCTURE, _NUMERIC = 2, range(6, 16)  # classes of arrays
+_CELL, _STRUCTURE, _NUMERIC = 1, 2, range(6, 16)  # classes of arrays
 _IS_COMPLEX = 0x800
 
 
 def read_mat(path: Path) -> list[Channel]:
     order = "<" if binary.read_at(path, _HEADER_BYTES - 2, 2) == b"IM" else ">"
     arrays: dict[str, Array] = {}
+    too_long: list[str] = []
     room = MOST_LOADED_BYTES
     for kind, data in _elements(np.memmap(path, np.uint8, "r")[_HEADER_BYTES:], order):
         if kind == _COMPRESSED:
@@ -33,8 +34,9 @@ def read_mat(path: Path) -> list[Channel]:
                 raise EOFError
             kind, data = next(_elements(np.frombuffer(inflated, np.uint8), order))
         if kind == _MATRIX:
-            arrays |= _arrays(data, order, None)
-    return named_channels({name: array for name, array in arrays.items() if name})
+            arrays |= _arrays(data, order, None, too_long)
+    # What has no name is MATLAB's own bookkeeping.
+    return named_channels({name: array for name, array in arrays.items() if name[:1] not in "({"}, too_long)
 
 
 def _elements(data: Array, order: str) -> Iterator[tuple[int, Array]]:
@@ -49,8 +51,8 @@ def _elements(data: Array, order: str) -> Iterator[tuple[int, Array]]:
         at = start + size + (0 if kind == _COMPRESSED else -(start + size - at) % 8)
 
 
-def _arrays(data: Array, order: str, name: str | None) -> dict[str, Array]:
-    """A structure's fields become `structure.field`. Text, cells and objects are passed over."""
+def _arrays(data: Array, order: str, name: str | None, too_long: list[str]) -> dict[str, Array]:
+    """Under MATLAB's names: `s.field`, `s(3).field`, `c{3}`. Text and objects are passed over."""
     if not len(data):
         return {}
     parts = _elements(data, order)
@@ -60,16 +62,26 @@ def _arrays(data: Array, order: str, name: str | None) -> dict[str, Array]:
         return values.view(order + _TYPES[kind])
 
     flags = int(numbers()[0])
-    if flags & 0xFF != _STRUCTURE and flags & 0xFF not in _NUMERIC:
+    if flags & 0xFF not in (_CELL, _STRUCTURE, *_NUMERIC):
         return {}
     shape, own_name = numbers().tolist(), binary.label_of(next(parts)[1].tobytes())
     name = own_name if name is None else name
     if flags & 0xFF in _NUMERIC:
         values = numbers() + 1j * numbers() if flags & _IS_COMPLEX else numbers()
         return {name: values.reshape(shape, order="F")}
-    arrays: dict[str, Array] = {}
-    if math.prod(shape) == 1:
+    if (count := math.prod(shape)) > MOST_ELEMENTS:
+        too_long.append(name)
+        return {}
+    if flags & 0xFF == _CELL:
+        names = (f"{name}{{{number + 1}}}" for number in range(count))
+    else:
         width, fields = int(numbers()[0]), next(parts)[1].tobytes()
-        for at, (_, field) in zip(range(0, len(fields), max(width, 1)), parts, strict=False):
-            arrays |= _arrays(field, order, f"{name}.{binary.label_of(fields[at : at + width])}")
+        names = (
+            f"{name}{f'({number + 1})' if count > 1 else ''}.{binary.label_of(fields[at : at + width])}"
+            for number in range(count)
+            for at in range(0, len(fields), max(width, 1))
+        )
+    arrays: dict[str, Array] = {}
+    for inner_name, (_, element) in zip(names, parts, strict=False):
+        arrays |= _arrays(element, order, inner_name, too_long)
     return arrays

@@ -1,5 +1,7 @@
 """Tell the columns of time from those of samples, and make channels of them."""
 
+import dataclasses
+import functools
 import itertools
 import re
 from collections.abc import Callable
@@ -8,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from recordings.foreign import binary
-from recordings.foreign.channel import MAX_SEGMENTS, Channel
+from recordings.foreign.channel import MAX_SEGMENTS, Channel, Source, StoredArray
 from recordings.foreign.table.header import TableHeader, Title
 from recordings.foreign.table.timing import Printing, fit_times
 from recordings.model import Array, FormatError
@@ -40,7 +42,7 @@ class _Axis:
 def channels_of(columns: list[Column], header: TableHeader, line_of: Callable[[int], int]) -> list[Channel]:
     """A column of time holds for the samples to its right, and the first one also for those to its left."""
     marks = [column for column in columns if column.title.name.lower() == "segment"]
-    columns = [column for column in columns if column not in marks]
+    every, columns = columns, [column for column in columns if column not in marks]
     kinds = [_kind(column, columns, number) for number, column in enumerate(columns)]
     if "samples" not in kinds:
         raise FormatError("it has a column of time and none of samples; export a channel too")
@@ -62,7 +64,28 @@ def channels_of(columns: list[Column], header: TableHeader, line_of: Callable[[i
             )
         name = columns[number].title.name or names[position] or str(position + 1)
         channels.append(_channel(name, columns[number], axes[clock], header, line_of))
-    return channels
+    array = _table(every, header, has_time="time" in kinds)
+    return [dataclasses.replace(channel, array=array, is_part=True) for channel in channels]
+
+
+def _table(columns: list[Column], header: TableHeader, has_time: bool) -> StoredArray:
+    """All the columns of numbers, as `numpy.loadtxt` gives them."""
+    scales = np.array([unit[1] if (unit := column.title.unit or header.unit) else 1.0 for column in columns])
+
+    @functools.cache
+    def rows() -> Array:
+        return np.asarray(np.column_stack([column.values for column in columns]) * scales)
+
+    def line(place: tuple[int, ...], along: int) -> Source:
+        values: Array = rows()[place[0]] if along else columns[place[1]].values * scales[place[1]]
+        return values
+
+    shape = (len(columns[0].values), len(columns))
+    return StoredArray(shape, line, time_axis=0 if has_time else None, is_in_volts=True)
+
+
+def is_time(title: Title) -> bool:
+    return title.unit[0] == "s" if title.unit else bool(_TIME.fullmatch(title.name))
 
 
 def _kind(column: Column, columns: list[Column], number: int) -> str:
@@ -113,10 +136,15 @@ def _counted(index: Column | None, count: int, header: TableHeader, line_of: Cal
         raise FormatError(
             f"line {line_of(int(wrong.argmax()) + 1)}: the index skips; export all the rows again"
         )
-    rate_hz = binary.rate_of(facts["interval"]) if facts.get("interval", 0) > 0 else facts.get("rate") or None
+    rate_hz = stated_rate_hz(header)
     skipped = 0 if index is None or index.values[0] == 1 else float(index.values[0])
     start_s = facts["start"] + skipped / rate_hz if rate_hz and "start" in facts else None
     return _Axis(rate_hz, start_s, _stated_edges(header, count) or [0, count])
+
+
+def stated_rate_hz(header: TableHeader) -> float | None:
+    facts = header.facts
+    return binary.rate_of(facts["interval"]) if facts.get("interval", 0) > 0 else facts.get("rate") or None
 
 
 def _stated_edges(header: TableHeader, count: int) -> list[int] | None:

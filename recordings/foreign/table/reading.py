@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from recordings.foreign.channel import Channel, sibling
+from recordings.foreign.channel import MAX_CHANNELS, Channel, sibling
 from recordings.foreign.table.columns import Column, channels_of
 from recordings.foreign.table.header import TableHeader, read_header
+from recordings.foreign.table.ramps import MOST_UNNAMED_CHANNELS, has_ramps_in_rows, ramps_channel
 from recordings.foreign.table.rows import Block, Rows, blocks_of, check_cells, is_wide, lines_of
 from recordings.foreign.table.structure import Structure, find_structure
 from recordings.foreign.table.timing import Printing
@@ -33,6 +34,11 @@ def read_table(path: Path) -> list[Channel]:
         rows = Rows(structure, encoding, set(lines[: structure.first]), int(1.2 * expected))
         rows.add(lines[structure.first :])
         values = rows.read(itertools.chain([rest], blocks), size)
+    notes = (
+        [f"The text after the table, from {rows.footer[0][:30]!r} on, was left out."] if rows.footer else []
+    )
+    if has_ramps_in_rows(values, header):
+        return [ramps_channel(values, header, structure.first + 1, notes)]
     shown = [structure.dialect.split(line) for line in lines[structure.first : structure.first + 200]]
     printings = [
         Printing.of([row[column] for row in shown if column < len(row)]) for column in structure.columns
@@ -41,9 +47,8 @@ def read_table(path: Path) -> list[Channel]:
     columns = list(map(Column, header.titles.values(), values, printings))
     columns, kept = _trimmed(columns)
     channels = channels_of(columns, header, lambda row: structure.first + int(kept[row]) + 1)
-    notes = (
-        [f"The text after the table, from {rows.footer[0][:30]!r} on, was left out."] if rows.footer else []
-    )
+    if len(columns) > MOST_UNNAMED_CHANNELS:
+        notes.append("Each column was read as a channel. If each row is a ramp, map [:,:] or [:,1:] instead.")
     if len(columns) == 1 and not isinstance(kept, range) and np.ptp(np.diff(kept)):
         notes.append(
             f"{kept[-1] + 1 - kept[0] - len(kept):,} lines with no value among the samples were skipped."
@@ -62,7 +67,8 @@ def _head(blocks: Iterator[Block], encoding: str) -> tuple[list[str], Structure,
         end = len(data) if len(data) <= size else data.find(b"\n", size) + 1 or len(data)
         lines = lines_of(data[:end], encoding)
         structure = find_structure(lines)
-        if len(data) <= size or (structure and structure.is_plain and len(lines) - structure.first > 100):
+        rows = 10 if structure and len(structure.columns) > MAX_CHANNELS else 100
+        if len(data) <= size or (structure and structure.is_plain and len(lines) - structure.first > rows):
             break
     if not structure or not structure.columns:
         raise FormatError("it is text, but holds no table of numbers; export the samples, one a row")

@@ -32,7 +32,9 @@ def blocks_of(file: IO[bytes], encoding: str) -> Iterator[Block]:
         data = rest + (decoder.decode(data).encode() if decoder else data)
         end = data.rfind(b"\n") + 1 or data.rstrip(b"\r").rfind(b"\r") + 1
         if len(rest := data[end:]) > _MOST_LINE_BYTES:
-            raise FormatError("a line is over a million characters long; save one sample a row")
+            raise FormatError(
+                "a line is over a million characters long; save one sample a row, or save it as .npy"
+            )
         if end and not decoder:  # reading the rest again is cheaper than joining it to the next block
             file.seek(-len(rest), os.SEEK_CUR)
             rest = b""

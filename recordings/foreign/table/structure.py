@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import statistics
 from collections import Counter
 from dataclasses import dataclass
 
@@ -13,6 +14,8 @@ _SEPARATORS = "\t;,| "
 _ONE_COLUMN = "\n"  # as a separator, it never occurs in a line
 _COMMA_NUMBER = re.compile(r"\s*[-+]?\d+(,\d+)?([eE][-+]?\d+)?\s*")
 _GROUPED = re.compile(r"[-+]?\d{1,3}([.,' ]\d{3})+([.,]\d+)?")  # in thousands
+# Enough of a long line to show that it is no row of channels, also with decimal commas.
+_MANY_CELLS = re.compile(rf"(?:[{_SEPARATORS}]*+[^{_SEPARATORS}]++){{{3 * MAX_CHANNELS}}}")
 NUMBER, EMPTY, TEXT = "n", " ", "t"
 
 
@@ -29,6 +32,7 @@ class Structure:
 
 
 def find_structure(lines: list[str]) -> Structure | None:
+    whole_lines, lines = lines, [_start_of(line) for line in lines]
     filled = [number for number, line in enumerate(lines) if not is_blank(line)]
     sample = [lines[number] for number in _spread(filled)]
     dialect = _dialect(sample, [lines[number] for number in filled[:1]])
@@ -40,16 +44,23 @@ def find_structure(lines: list[str]) -> Structure | None:
         votes[tuple(column for column, kind in enumerate(shape) if kind == NUMBER)] += shape.count(NUMBER)
     if not (anchors := max(votes, key=votes.__getitem__, default=())):
         return None
-    if len(anchors) > MAX_CHANNELS:
-        raise FormatError(
-            f"it has {len(anchors):,} columns, and {MAX_CHANNELS} can be read; save a sample a row"
-        )
     has_labels = sum(shape[anchors[0] - 1 : anchors[0]] == TEXT for shape in shapes) > 0.9 * len(shapes) - 2
     first = _first_row(dialect, [lines[number] for number in filled], anchors, has_labels and not is_plain)
     if first is None:
         return None
-    rows = [dialect.split(lines[number]) for number in _spread(filled[first:])]
+    is_wide = len(anchors) > MAX_CHANNELS
+    rows = [dialect.split(whole_lines[number]) for number in _spread(filled[first:])]
+    if is_wide:
+        width = statistics.mode(len(row) for row in rows)
+        return Structure(
+            dialect, filled[first], tuple(range(anchors[0], width)), frozenset(), width, is_plain
+        )
     return _with_columns(dialect, filled[first], rows, is_plain)
+
+
+def _start_of(line: str) -> str:
+    found = _MANY_CELLS.match(line) if len(line) > 6 * MAX_CHANNELS else None
+    return found[0] if found else line
 
 
 def _spread(numbers: list[int]) -> list[int]:
