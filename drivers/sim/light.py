@@ -1,5 +1,6 @@
 """The transmitted light, worked out from the voltages that reach the modulators."""
 
+import functools
 from dataclasses import dataclass
 from typing import Self
 
@@ -51,13 +52,31 @@ def detector_response(frequencies_hz: Array, lowpass_hz: float, highpass_hz: flo
 class SweptField:
     """The optical field about the carrier, with a mean power of one."""
 
-    def __init__(self, steps_rad: Array, amplitudes: Array, sample_rate_hz: float, nonlinearity: float):
-        """`nonlinearity` is the largest departure from a straight ramp, as a share of its width."""
+    def __init__(
+        self,
+        steps_rad: Array,
+        amplitudes: Array,
+        sample_rate_hz: float,
+        nonlinearity: float,
+        up_share: float = 0.5,
+    ):
+        """`nonlinearity` is the largest departure from a straight ramp, as a share of its width.
+
+        The first half of each period of the drive is played in `up_share` of the period, and the second in the rest.
+        """
         if nonlinearity and (width := np.ptp(steps_rad)):
             progress = (steps_rad - steps_rad.min()) / width
             steps_rad = steps_rad + nonlinearity * width * 4 * progress * (1 - progress)
-        self._steps_rad = steps_rad
-        self._phases_rad = np.concatenate([[0.0], np.cumsum(steps_rad)])
+        self._steps_rad, self._up_share = steps_rad, up_share
+        self._limits_hz = np.array([steps_rad.min(), steps_rad.max()]) * (sample_rate_hz / (2 * np.pi))
+        if up_share != 0.5:
+            # A cycle may hold several periods. At the same frequency, a longer step gathers more phase.
+            self._period = len(steps_rad) / max(
+                int(np.abs(fft.rfft(steps_rad - steps_rad.mean())).argmax()), 1
+            )
+            is_up = (np.arange(len(steps_rad)) + 0.5) % self._period < self._period / 2
+            self._steps_rad = steps_rad * 2 * np.where(is_up, up_share, 1 - up_share)
+        self._phases_rad = np.concatenate([[0.0], np.cumsum(self._steps_rad)])
         self._amplitudes = amplitudes
         # Over a few DAC steps, the frequency is mostly rounding noise.
         reach = int(min(sample_rate_hz * 5e-8, len(steps_rad) / 200))
@@ -67,7 +86,7 @@ class SweptField:
         self._sample_rate_hz = sample_rate_hz
 
     @classmethod
-    def from_iq(cls, i: Signal, q: Signal, nonlinearity: float) -> Self | None:
+    def from_iq(cls, i: Signal, q: Signal, nonlinearity: float, up_share: float = 0.5) -> Self | None:
         """A dual-parallel modulator at null, then an amplifier that holds the power. None is darkness."""
         points = max(len(i.values), len(q.values))
         field = np.resize(i.values, points) + 1j * np.resize(q.values, points)
@@ -75,10 +94,10 @@ class SweptField:
             return None
         amplitudes = np.abs(field) / np.sqrt(np.mean(np.abs(field) ** 2))
         rate_hz = i.sample_rate_hz if len(i.values) == points else q.sample_rate_hz
-        return cls(np.angle(np.roll(field, -1) * field.conj()), amplitudes, rate_hz, nonlinearity)
+        return cls(np.angle(np.roll(field, -1) * field.conj()), amplitudes, rate_hz, nonlinearity, up_share)
 
     @classmethod
-    def from_tuning(cls, drive: Signal, hz_per_v: float, nonlinearity: float) -> Self:
+    def from_tuning(cls, drive: Signal, hz_per_v: float, nonlinearity: float, up_share: float = 0.5) -> Self:
         """A laser whose frequency follows a voltage, too slowly to show the DAC's steps."""
         count = len(drive.values)
         finer = min(max(round(_TUNING_GRID_HZ / drive.sample_rate_hz), 1), max((1 << 22) // count, 1))
@@ -87,11 +106,22 @@ class SweptField:
             np.interp(places, np.arange(count), drive.values, period=count),
             drive.sample_rate_hz * finer,
         )
-        return cls(2 * np.pi * hz_per_v * volts / rate_hz, np.ones(len(volts)), rate_hz, nonlinearity)
+        return cls(
+            2 * np.pi * hz_per_v * volts / rate_hz, np.ones(len(volts)), rate_hz, nonlinearity, up_share
+        )
+
+    @functools.cached_property
+    def tuning(self) -> Signal:
+        """Where the frequency is in the sweep, from −1 at its lowest to 1 at its highest."""
+        frequencies_hz = self.at(np.arange(len(self._steps_rad)) / self._sample_rate_hz)[2]
+        return Signal(np.interp(frequencies_hz, self._limits_hz, [-1, 1]), self._sample_rate_hz)
 
     def at(self, times_s: Array) -> tuple[Array, Array, Array]:
         """Amplitude, phase in radians and frequency in hertz."""
         positions = times_s * self._sample_rate_hz
+        if self._up_share != 0.5:
+            periods, progress = np.divmod(positions / self._period, 1)
+            positions = (periods + np.interp(progress, [0, self._up_share, 1], [0, 0.5, 1])) * self._period
         whole = np.floor(positions)
         cycles, indices = np.divmod(whole.astype(np.int64), len(self._steps_rad))
         part = positions - whole

@@ -7,8 +7,17 @@ from dsp.base import SPEED_OF_LIGHT_MPS
 
 
 @dataclass(frozen=True)
+class Spur:
+    """`amplitude` is that in I, relative to the sensing gain. Q has `q_ratio` times as much."""
+
+    frequency_hz: float
+    amplitude: float = 1.0
+    q_ratio: float = 1.0
+
+
+@dataclass(frozen=True)
 class Impairments:
-    """Zero turns each one off."""
+    """The defaults turn each one off."""
 
     linewidth_hz: float = 0.0
     sweep_nonlinearity: float = 0.0
@@ -26,6 +35,16 @@ class Impairments:
     skew_s: float = 0.0
     trigger_jitter_s: float = 0.0
     clock_offset_ppm: float = 0.0
+    spurs: tuple[Spur, ...] = ()
+    flicker_corner_hz: float = 0.0
+    intensity_noise_ratio: float = 0.0
+    intensity_noise_hz: float = 15e6
+    intensity_noise_width_hz: float = 2e6
+    speckle_hz: float = 0.0
+    sweep_up_share: float = 0.5
+    vibration_m: float = 0.0
+    vibration_hz: float = 1e3
+    power_ramp: float = 0.0
 
 
 TYPICAL = Impairments(

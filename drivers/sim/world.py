@@ -175,8 +175,9 @@ class World:
         return 0.0 if beam.field is None else _TAP_POWER_W * beam.power * float(beam.envelope.values.mean())
 
     def _field(self) -> SweptField | None:
-        sweep, nonlinearity = self.wiring.sweep, self.scene.impairments.sweep_nonlinearity
+        sweep, impairments = self.wiring.sweep, self.scene.impairments
+        shape = (impairments.sweep_nonlinearity, impairments.sweep_up_share)
         outputs = [sweep.source.output(channel) for channel in sweep.channels]
         if self.scene.tuning_hz_per_v:
-            return _field_from_tuning(outputs[0], sweep.ratio * self.scene.tuning_hz_per_v, nonlinearity)
-        return _field_from_iq(outputs[0], outputs[-1], nonlinearity)
+            return _field_from_tuning(outputs[0], sweep.ratio * self.scene.tuning_hz_per_v, *shape)
+        return _field_from_iq(outputs[0], outputs[-1], *shape)

@@ -4,14 +4,20 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from labctl.bench.table import Table
+from labctl.bench.table import ListedTable, Table
 
 DEFAULT_COMM_SNR_DB = 15.0
 DEFAULT_SENSING_SNR_DB = 10.0
 
 
+class SpurTable(ListedTable):
+    frequency_hz: float = Field(gt=0, le=1e12)
+    relative_db: float = Field(default=0.0, ge=-200, le=60)
+    q_ratio: float = Field(default=1.0, ge=-100, le=100)
+
+
 class ImpairmentsTable(Table):
-    """In place of sim.impairments = "none" or "typical". Zero turns one off; typical values are shown."""
+    """In place of sim.impairments = "none" or "typical". Values are typical, but from spurs on all are off."""
 
     base: Literal["none", "typical"] = "none"
     """What the keys that are left out follow."""
@@ -47,6 +53,28 @@ class ImpairmentsTable(Table):
     """Its deviation."""
     clock_offset_ppm: float | None = Field(default=None, ge=-1000, le=1000, examples=[10.0])
     """How much faster the AWGs run than the scope."""
+    spurs: tuple[SpurTable, ...] | None = Field(
+        default=None, max_length=16, examples=[[{"frequency_hz": 10e6, "relative_db": 6.0, "q_ratio": 0.6}]]
+    )
+    """Pick-up: real tones, each with its amplitude in I against the target's, and in Q over that in I."""
+    flicker_corner_hz: float | None = Field(default=None, ge=0, le=1e12, examples=[10e6])
+    """Where 1/f noise in I and Q equals their white noise."""
+    intensity_noise_ratio: float | None = Field(default=None, ge=0, le=1e9, examples=[30.0])
+    """The power density at the top of a hump of intensity noise in I and Q, over that of their white noise."""
+    intensity_noise_hz: float | None = Field(default=None, ge=0, le=1e12, examples=[15e6])
+    """The hump's centre. It is 15 MHz unless it is set."""
+    intensity_noise_width_hz: float | None = Field(default=None, ge=1e-3, le=1e12, examples=[2e6])
+    """Its full width at half height. It is 2 MHz unless it is set."""
+    speckle_hz: float | None = Field(default=None, ge=0, le=1e7, examples=[2e3])
+    """The deviation of the Doppler spread with which each target's echo fades."""
+    sweep_up_share: float | None = Field(default=None, ge=0.05, le=0.95, examples=[0.48])
+    """The true share of a triangle's period that its up ramp takes. 0.5 is even."""
+    vibration_m: float | None = Field(default=None, ge=0, le=1, examples=[2e-6])
+    """The amplitude of the target's vibration along the beam."""
+    vibration_hz: float | None = Field(default=None, ge=0, le=1e9, examples=[1e3])
+    """Its frequency. It is 1 kHz unless it is set."""
+    power_ramp: float | None = Field(default=None, ge=-1, le=1, examples=[0.3])
+    """The laser's power is 1 + this at the top of the sweep, and 1 - this at the bottom."""
 
 
 class LinkBudgetTable(Table):
@@ -74,7 +102,7 @@ class LinkBudgetTable(Table):
     """The deviation of one complex sample."""
 
 
-class TargetTable(Table):
+class TargetTable(ListedTable):
     range_m: float = Field(gt=0, le=1e5)
     velocity_mps: float = Field(default=0.0, ge=-1e4, le=1e4)
     relative_db: float = Field(default=0.0, ge=-200, le=60)

@@ -25,3 +25,7 @@ class Table(BaseModel):
             if len(given := [key for key in group if getattr(self, key) is not None]) > 1:
                 raise ValueError(f"give only one of {' and '.join(given)}")
         return self
+
+
+class ListedTable(Table):
+    """One of a list under a single key. It has no section of its own in a file or a form."""

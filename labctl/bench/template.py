@@ -6,7 +6,7 @@ from typing import Any
 
 from labctl.bench.load import tables
 from labctl.bench.schema import Bench
-from labctl.bench.simulated import TargetTable
+from labctl.bench.table import ListedTable
 
 _PREFACE = """\
 # A labctl bench file. Units are SI, and end each key's name.
@@ -19,7 +19,7 @@ def bench_text(bench: Bench) -> str:
     given = bench.model_dump(mode="json", exclude_unset=True, exclude_none=True) | {"version": bench.version}
     schemas, lines = dict(tables()), [_PREFACE]
     for prefix, schema in schemas.items():
-        if schema is TargetTable:
+        if issubclass(schema, ListedTable):
             continue
         values: Any = given
         for name in prefix.split(".")[:-1]:
@@ -30,7 +30,7 @@ def bench_text(bench: Bench) -> str:
         for name, field in schema.model_fields.items():
             inner = schemas.get(f"{prefix}{name}.")
             is_set = name in (values or {})
-            if inner and inner is not TargetTable and (is_set or not field.examples):
+            if inner and not issubclass(inner, ListedTable) and (is_set or not field.examples):
                 continue
             value = values[name] if is_set else field.examples[0] if field.examples else field.default
             lines += [*_comment(field.description), f"{'' if is_set else '# '}{name} = {toml_value(value)}"]

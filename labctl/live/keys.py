@@ -9,8 +9,7 @@ from pydantic.fields import FieldInfo
 from drivers.registry import models
 from labctl.bench.instruments import InstrumentTable
 from labctl.bench.load import tables
-from labctl.bench.simulated import TargetTable
-from labctl.bench.table import Table
+from labctl.bench.table import ListedTable, Table
 from labctl.bench.template import toml_value
 
 # Longer endings first.
@@ -62,7 +61,7 @@ def as_text(value: Any) -> str:
 
 
 def sections() -> list[Section]:
-    schemas = {prefix[:-1]: schema for prefix, schema in tables() if schema is not TargetTable}
+    schemas = {prefix[:-1]: schema for prefix, schema in tables() if not issubclass(schema, ListedTable)}
     found = []
     for name, schema in list(schemas.items())[1:]:
         parent, _, own = name.rpartition(".")

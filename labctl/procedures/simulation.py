@@ -95,6 +95,14 @@ def _impairments(bench: Bench) -> scene.Impairments:
     if table.base == "typical" and bench.sweep.source == "ramp":
         base = dataclasses.replace(base, sweep_nonlinearity=scene.TUNED_LASER_NONLINEARITY)
     given = table.model_dump(exclude_none=True, exclude={"base"})
+    given["spurs"] = tuple(
+        scene.Spur(each.frequency_hz, 10 ** (each.relative_db / 20), each.q_ratio)
+        for each in table.spurs or ()
+    )
+    if bench.sweep.shape != "triangle" and table.sweep_up_share not in (None, 0.5):
+        raise InputError(
+            'sim.impairments.sweep_up_share is for a triangle; leave it out, or set sweep.shape = "triangle"'
+        )
     given |= bench.sim.model_dump(exclude_none=True, include={"iq_gain_db", "iq_phase_deg"})
     return dataclasses.replace(base, **given)
 

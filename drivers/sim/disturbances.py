@@ -1,0 +1,61 @@
+"""What a real bench adds to a clean beat: pick-up, coloured noise and speckle."""
+
+import math
+
+import numpy as np
+from scipy import fft, special
+
+from drivers.sim.scene import Impairments, Scene
+from dsp.base import Array
+
+_SPUR_STREAM, _SPECKLE_STREAM = 1, 2
+_SCATTERERS = 128
+_KNOTS_PER_HZ = 64  # straight lines between so many lose 0.2% of the speckle's power
+
+
+def _generator(scene: Scene, *stream: int) -> np.random.Generator:
+    """The same for every record, and apart from all that is drawn for one."""
+    return np.random.default_rng(np.random.SeedSequence(scene.seed, spawn_key=stream))
+
+
+def pick_up(scene: Scene, times_s: Array) -> Array:
+    """In I and in Q, relative to the sensing gain. Each spur is one real tone that runs on between records."""
+    total = np.zeros((2, len(times_s)))
+    for number, spur in enumerate(scene.impairments.spurs):
+        cycles = spur.frequency_hz * times_s + _generator(scene, _SPUR_STREAM, number).random()
+        total += np.outer([1, spur.q_ratio], spur.amplitude * np.cos(2 * np.pi * cycles))
+    return total
+
+
+def coloured_noise(
+    impairments: Impairments, points: int, sample_rate_hz: float, is_lit: bool, generator: np.random.Generator
+) -> Array:
+    """For I and for Q, to add to white noise of unit variance. Intensity noise needs light."""
+    frequencies_hz = fft.rfftfreq(points, 1 / sample_rate_hz)[1:]
+    density = impairments.flicker_corner_hz / frequencies_hz
+    if is_lit:
+        detuning = (
+            2 * (frequencies_hz - impairments.intensity_noise_hz) / impairments.intensity_noise_width_hz
+        )
+        density += impairments.intensity_noise_ratio / (1 + detuning**2)
+    white = fft.rfft(generator.standard_normal((2, points)))
+    return np.asarray(fft.irfft(white * np.sqrt(np.r_[0, density]), points))
+
+
+def speckle(scene: Scene, reflector: int, times_s: Array) -> Array:
+    """A gain of unit mean power, from many scatterers whose Doppler shifts are normal with deviation σ.
+
+    Its power is exponentially distributed, and its correlation is exp(−2π²σ²τ²). It depends on the time alone,
+    so it runs on between records.
+    """
+    spread_hz, generator = scene.impairments.speckle_hz, _generator(scene, _SPECKLE_STREAM, reflector)
+    shares = (np.arange(_SCATTERERS) + generator.uniform(0.01, 0.99, _SCATTERERS)) / _SCATTERERS
+    step_s = min(1 / (_KNOTS_PER_HZ * spread_hz), 1.0)
+    first, last = math.floor(times_s[0] / step_s), math.ceil(times_s[-1] / step_s)
+    knots_s = np.arange(first, last + 1) * step_s if last - first < len(times_s) else times_s
+    gain = np.zeros(len(knots_s), complex)
+    for shift_hz, cycles in zip(
+        spread_hz * special.ndtri(shares), generator.random(_SCATTERERS), strict=True
+    ):
+        gain += np.exp(2j * np.pi * (shift_hz * knots_s + cycles))
+    return np.asarray(np.interp(times_s, knots_s, gain) / math.sqrt(_SCATTERERS))
