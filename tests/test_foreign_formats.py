@@ -229,7 +229,13 @@ SEEDS = {
     name: FILES[name] for name in ("trc sequence", "isf >i2", "isf text", "wfm 3 sequence", "bin sequence")
 }
 savemat(MAT := io.BytesIO(), {"y": VOLTS[0], "rx": {"z": VOLTS[1] * 1j, "fs": 1.0, "unit": "V"}})
+savemat(
+    CELLS := io.BytesIO(),
+    {"s": np.array([(each,) for each in VOLTS], [("y", object)]), "c": [[{"y": VOLTS}]]},
+)
 SEEDS |= {
+    "mat of structures and cells": CELLS.getvalue(),
+    "csv of ramps": (b"1.5,-2,7," * 90 + b"0\n") * 3,
     "mat": MAT.getvalue(),
     "csv": TABLE,
     "sigmf": build.sigmf_archive(),

@@ -304,6 +304,18 @@ def test_many_columns_with_names_or_a_time_stay_channels():
         np.testing.assert_array_equal(volts("3", "a.csv"), [table[:, 2]])
 
 
+@pytest.mark.parametrize("cell", ["", "n/a", "#DIV/0!"])
+def test_a_spoilt_first_ramp_does_not_pass_for_titles_in_silence(cell):
+    Path("a.csv").write_text(cell + "," + text_of(RAMPS).partition(",")[2])
+    assert "Line 1 has numbers" in labctl.info("a.csv").warnings[-1]
+
+
+@pytest.mark.timeout(20)
+def test_long_ramps_take_no_longer_than_their_size_asks():
+    Path("a.csv").write_text(text_of(table := np.tile(RAMPS[:12], 40)))
+    np.testing.assert_array_equal(volts("1", "a.csv"), table)
+
+
 def test_a_short_row_among_the_ramps_is_refused(cli):
     Path("a.csv").write_text(text_of(RAMPS[:5]) + text_of(RAMPS[:1, :900]) + text_of(RAMPS))
     assert cli("info", "a.csv").refused(2, "line 6 has 900 numbers", "1,200")

@@ -45,8 +45,9 @@ def read_header(lines: list[str], structure: Structure, more: list[str]) -> Tabl
     dialect = structure.dialect
     above = [_cells(dialect, line) for line in lines[: structure.first]]
     above = [row for row in above if any(row)]
+    of_samples = set(structure.columns)
     beside = [
-        ["" if column in structure.columns else cell for column, cell in enumerate(dialect.split(line))]
+        ["" if column in of_samples else cell for column, cell in enumerate(dialect.split(line))]
         for line in lines[structure.first : structure.first + _SIDE_ROWS]
     ]
     rows = above if len(above) < 400 else above[:200] + above[-200:]

@@ -7,6 +7,7 @@ from recordings.foreign.channel import MAX_CHANNELS, MAX_SEGMENTS, Channel
 from recordings.foreign.stored import stored
 from recordings.foreign.table.columns import is_time, stated_rate_hz
 from recordings.foreign.table.header import TableHeader
+from recordings.foreign.table.structure import Structure
 from recordings.model import Array, FormatError
 
 MOST_UNNAMED_CHANNELS = 32
@@ -50,6 +51,18 @@ def ramps_channel(columns: Array, header: TableHeader, first_line: int, notes: l
         notes=notes,
         array=stored(table),
     )
+
+
+def spoilt_first_row(above: list[str], structure: Structure) -> list[str]:
+    """A note, if what passed for titles is mostly numbers that do not count the columns."""
+    for number, line in enumerate(above, 1):
+        cells = np.array([structure.dialect.number(cell) for cell in structure.dialect.split(line)], float)
+        numbers = cells[np.isfinite(cells)]
+        if len(numbers) > len(structure.columns) / 2 and not _is_counting(numbers):
+            return [
+                f"Line {number} has numbers and also text or a hole. It was taken for titles, and left out."
+            ]
+    return []
 
 
 def _whole_rows(table: Array, first_line: int, notes: list[str]) -> tuple[Array, list[str]]:

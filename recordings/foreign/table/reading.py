@@ -11,7 +11,12 @@ import numpy as np
 from recordings.foreign.channel import MAX_CHANNELS, Channel, sibling
 from recordings.foreign.table.columns import Column, channels_of
 from recordings.foreign.table.header import TableHeader, read_header
-from recordings.foreign.table.ramps import MOST_UNNAMED_CHANNELS, has_ramps_in_rows, ramps_channel
+from recordings.foreign.table.ramps import (
+    MOST_UNNAMED_CHANNELS,
+    has_ramps_in_rows,
+    ramps_channel,
+    spoilt_first_row,
+)
 from recordings.foreign.table.rows import Block, Rows, blocks_of, check_cells, is_wide, lines_of
 from recordings.foreign.table.structure import Structure, find_structure
 from recordings.foreign.table.timing import Printing
@@ -38,6 +43,7 @@ def read_table(path: Path) -> list[Channel]:
         [f"The text after the table, from {rows.footer[0][:30]!r} on, was left out."] if rows.footer else []
     )
     if has_ramps_in_rows(values, header):
+        notes += spoilt_first_row(lines[: structure.first], structure)
         return [ramps_channel(values, header, structure.first + 1, notes)]
     shown = [structure.dialect.split(line) for line in lines[structure.first : structure.first + 200]]
     printings = [
