@@ -9,11 +9,12 @@ from dsp.ranging.aliases import Candidate, Choice, Reading, choose
 from dsp.ranging.associate import Motion, Pairing, Trace, pair_lines
 from dsp.ranging.beat import Ramps, Window, apart
 from dsp.ranging.condition import Conditioning
-from dsp.ranging.delay import Gap, envelope_delays
+from dsp.ranging.delay import envelope_delays
 from dsp.ranging.echo import EchoPattern
 from dsp.ranging.fit_sweep import coarse_sweep
 from dsp.ranging.fitted import FittedSweep
 from dsp.ranging.follow import Fit, Follower, disturbs
+from dsp.ranging.gap import Gap
 from dsp.ranging.integrate import coherent_lines, dwell_for, held_still
 from dsp.ranging.line import Echo, Line, Rejection
 from dsp.ranging.settle import settled
@@ -150,11 +151,9 @@ def associate(sighting: Sighting, pattern: EchoPattern | None) -> Acquisition:
     sweep = choice.sweep
     if not sighting.is_survey:
         main = reasons.index(None)
-        traces = [own[index] for own, index in zip(evidence.traces, pairs[main], strict=True)]
-        fits = [(fit, index) for fit, index in zip(evidence.fits, pairs[main], strict=True)]
-        sweep = settled(
-            replace(sighting, sweep=sweep), evidence.follower.beat, evidence.ramps, echoes[main], traces, fits
-        )
+        seen = [own[index].line for own, index in zip(evidence.traces, pairs[main], strict=True)]
+        fits = [fit.head(len(evidence.ramps), index) for fit, index in zip(evidence.fits, pairs[main], strict=True)]
+        sweep = settled(replace(sighting, sweep=sweep), evidence.follower.beat, evidence.ramps, echoes[main], seen, fits)
     echoes, others = _with_envelopes(sighting, echoes, others, delays, pattern)
     for echo, reason in zip(echoes, reasons, strict=True):
         for own, line in zip(others, echo.lines if reason else (), strict=False):
@@ -284,7 +283,10 @@ def _gap(evidence: _Evidence, pair: tuple[int, ...], longest: float) -> Gap:
     snr = evidence.traces[0][pair[0]].line.snr
     count = max(min(math.ceil(4 + 8 / snr), 4 * _GAP_PERIODS), 1)
     fits = [fit.head(count, first=index) for fit, index in zip(evidence.fits, pair, strict=True)]
-    return Gap.of(evidence.follower.beat, evidence.ramps[:count], fits, 0, longest)
+    # Turns that could not be measured are where the trigger put them, at the start of the gap.
+    sweep = evidence.follower.sweep
+    scan = 6 + 4 * sweep.start_error if sweep.start_error else 6 + longest / 2
+    return Gap.of(evidence.follower.beat, evidence.ramps[:count], fits, 0, longest, math.ceil(scan))
 
 
 def _echo(choice: Choice, evidence: _Evidence, pair: tuple[int, ...], reading: Reading) -> Echo:

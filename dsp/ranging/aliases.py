@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dsp.ranging.associate import CLOSE, Motion, Trace, surprise
-from dsp.ranging.delay import Gap
 from dsp.ranging.fitted import FittedSweep
+from dsp.ranging.gap import Gap
 from dsp.ranging.integrate import Dwell
 from dsp.ranging.spectra import power_spectra
 
@@ -135,15 +135,19 @@ def _readings(
     return readings if candidate.gap is None else _with_gap(readings, candidate.gap, motion)
 
 
+def _shows_delay(dwell: Dwell, candidate: Candidate) -> bool:
+    """Whether the round trips of two aliases differ by enough to be measured."""
+    alias_samples = dwell.stretch.settings.delay_per_cycle * float(dwell.ramps.durations[0, 0])
+    return math.isfinite(candidate.delay) or (candidate.gap is not None and alias_samples > 2)
+
+
 def _unfoldings(
     dwell: Dwell, motion: Motion, candidate: Candidate, side: int
 ) -> Iterator[tuple[tuple[int, ...], tuple[int, ...], list[float]]]:
     """The true frequencies that would be sampled as these, with the first ramp's beat on that `side` of zero."""
     settings, durations, traces = motion.settings, motion.durations, candidate.traces
     # Far aliases are considered where a delay could show them, or the user's limits ask for them.
-    shows_delay = math.isfinite(candidate.delay) or (
-        candidate.gap is not None and settings.delay_per_cycle * durations[0] > 2
-    )
+    shows_delay = _shows_delay(dwell, candidate)
     wanted = max(settings.min_range_m, settings.max_range_m or 0) / settings.metres_per_cycle / durations[0]
     # A round trip of more than 0.4 of a ramp leaves no steady tone to speak of.
     most = math.ceil(
@@ -172,6 +176,8 @@ def _prior(dwell: Dwell, motion: Motion, cycles: float, doppler: float, is_mirro
         cost += _BEYOND_LIMIT
     elif range_m < settings.min_range_m and settings.min_range_m / settings.metres_per_cycle > duration / 2:
         cost += _BEYOND_LIMIT  # a nearest range that is itself aliased says that the target is
+    if cycles < dwell.stretch.blind_cycles and abs(doppler) * duration > 1:
+        cost += 3  # leakage stands still, so what moves at no range is more likely a whole alias away
     if beat > 0.5:
         cost += (_ALIASED if farthest_m is None else _ALIASED / 2) + 0.5 * math.log(2 * beat)
     if is_mirrored:
@@ -207,7 +213,7 @@ def _doubts(dwell: Dwell, ranked: list[Reading], candidate: Candidate) -> list[s
     close = [
         each for each in ranked if each.cost < first.cost + CLOSE and abs(each.cycles - first.cycles) > 0.5
     ]
-    farthest_m = settings.max_range_m or (math.inf if dwell.stretch.may_alias else 0.0)
+    farthest_m = settings.max_range_m or (math.inf if dwell.stretch.may_alias or _shows_delay(dwell, candidate) else 0.0)
     aliases = [
         each
         for each in close

@@ -62,7 +62,7 @@ class Fit:
     locked: Array
     unexplained: Array
 
-    def head(self, count: int, first: int) -> "Fit":
+    def head(self, count: int, first: int = 0) -> "Fit":
         """The first ramps, with one line moved to the front."""
         order = [first, *(index for index in range(len(self.lines)) if index != first)]
         columns = [each[:count, order] for each in (self.frequencies, self.amplitudes, self.locked)]

@@ -21,7 +21,6 @@ _GUARD = 2.0  # samples left out on either side of a turn, and twice the doubt i
 _MOST_GUARD = 0.04  # of a ramp
 _LONGEST_PROBE = 64  # periods
 _NOISE_SAMPLES = 40_000
-_RECENT_PERIODS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +30,25 @@ class Block:
     tracks: list[Track]
     fits: list[Fit]
     estimator: Estimator
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether the first target has a value of its own in every period."""
+        return self.fits[0].lines[0].dwell == 1
+
+    def head(self, periods: int) -> "Block":
+        return Block(
+            [track[:periods] for track in self.tracks],
+            [fit.head(periods) for fit in self.fits],
+            self.estimator,
+        )
+
+    def blank(self, column: int) -> None:
+        """In place, for the log may hold the track already."""
+        track = self.tracks[column]
+        track.range_m[:] = track.velocity_mps[:] = track.snr_db[:] = np.nan
+        for fit in self.fits:
+            fit.locked[:, column] = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +107,19 @@ class Lock:
         interferers = [fit.lines[len(echoes) :] for fit in fits]
         after = replace(self, echoes=echoes, interferers=interferers, time_s=float(ramps.times_s[-1]))
         return after, Block(tracks, fits, estimator)
+
+    def measure_outwards(
+        self, stretch: Stretch, ramps: Ramps, place: int, pattern: EchoPattern | None
+    ) -> tuple["Lock", Block]:
+        """From the period in which the echoes were found: back to the first, and on to the last."""
+        after, block = self.measure(stretch, ramps[place:], pattern)
+        if not place:
+            return after, block
+        early = self.measure(stretch, ramps[place - 1 :: -1], pattern)[1].tracks
+        return after, replace(
+            block,
+            tracks=[Track.joined([one[::-1], other]) for one, other in zip(early, block.tracks, strict=True)],
+        )
 
     def _track(self, stretch: Stretch, ramps: Ramps, fits: list[Fit], column: int, noise: float) -> Track:
         settings, seen = stretch.settings, fits[0].locked[:, column] & fits[-1].locked[:, column]
@@ -218,9 +249,3 @@ class Lock:
             alone = (rest[:, 0] + np.abs(modelled[:, 0]))[inside[:, 0]]
             errors.append(float(np.mean(power_of(alone / np.maximum(np.abs(alone), 1e-30) - 1))))
         return max(2 * sum(parts) / len(parts), 1e-14 * main.power), sum(errors) / len(errors)
-
-
-def is_lost(track: Track, dwell: int) -> bool:
-    """Whether the last periods of a block have next to nothing of a target."""
-    recent = track.range_m[-max(_RECENT_PERIODS, 2 * dwell) :]
-    return int(np.isfinite(recent).sum()) < (len(recent) / 5 if dwell == 1 else 1)

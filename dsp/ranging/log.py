@@ -68,7 +68,6 @@ class RangingLog:
         self.times_s: list[Array] = [np.zeros(0)]
         self.targets: dict[int, TargetLog] = {}
         self.last_seen: dict[int, tuple[float, float, float]] = {}
-        self.block_ids: set[int] = set()
         self.estimators: Counter[str] = Counter()
         self.circumstances: Circumstances | None = None
         self.evidence: Evidence | None = None
@@ -84,10 +83,8 @@ class RangingLog:
         self.times_s.append(times_s)
         self.periods += len(times_s)
 
-    def add(self, lock: Lock, block: Block, periods: int, is_new: bool = False) -> None:
-        """The tracks of the last `periods`. Those of new targets come after the rest."""
-        if not is_new:
-            self.block_ids = {echo.id for echo in lock.echoes}
+    def add(self, lock: Lock, block: Block, periods: int) -> None:
+        """The tracks of the last `periods`."""
         for echo, track in zip(lock.echoes, block.tracks, strict=True):
             if (seen := np.flatnonzero(np.isfinite(track.range_m))).size:
                 log = self.targets.setdefault(echo.id, TargetLog(echo))

@@ -141,7 +141,9 @@ def _joined(target: TargetLog, blank: Track, period: float | None, known: Circum
     for piece in reversed(target.pieces):
         track, sweep = piece.track, piece.sweep
         # A block is read again with the final period, unless the clock has since wandered from its own.
-        is_same = period is not None and abs(period - sweep.period) < 5 * sweep.period_error
+        is_same = period is not None and (
+            known.is_triggered or abs(period - sweep.period) < 5 * sweep.period_error
+        )
         ranges_m = track.range_m * (period / sweep.period if period and is_same else 1)
         part = columns[:, piece.first - first : piece.first - first + len(ranges_m)]
         np.copyto(part, [ranges_m, track.velocity_mps, track.snr_db], where=np.isfinite(ranges_m))
@@ -227,9 +229,10 @@ def _estimate(
         )
     # What is not known of the sweep is not known of the target either.
     scale_error = max(min(sweep.period_error / sweep.period, 1e-4) * known.has_clock, _SCALE_ERROR)
+    uneven = sweep.share_error * (abs(1 - 2 * sweep.share) + sweep.share_error) / (sweep.share * (1 - sweep.share) or 1)
     shift_mps = abs(line.beat) * settings.mps_per_doppler
     bent = sweep.slope_span * max(sweep.start_error, 0.5) / known.duration
-    range_m = _widened(range_m, range_m.value * math.hypot(scale_error, bent, 1e-3 * sweep.slope_span))
+    range_m = _widened(range_m, range_m.value * math.hypot(scale_error, bent, 1e-3 * sweep.slope_span, uneven))
     velocity = velocity and _widened(
         velocity, shift_mps * math.hypot(2 * sweep.share_error, bent, 1e-3 * sweep.slope_span)
     )

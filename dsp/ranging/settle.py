@@ -5,97 +5,119 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsp.ranging.associate import Trace
 from dsp.ranging.beat import Beat, Ramps, apart, wrap
 from dsp.ranging.fitted import FittedSweep
 from dsp.ranging.follow import Fit
-from dsp.ranging.line import Echo
-from dsp.ranging.sighting import Sighting, probed
-from dsp.ranging.turns import advance, phases_at_the_middle, with_phase
+from dsp.ranging.gap import Gap
+from dsp.ranging.line import Echo, Line
+from dsp.ranging.sighting import Sighting
+from dsp.ranging.turns import Turns, advance, measure_turns, phases_at_the_middle, probe_periods, with_phase
 
 _TRIGGER_SAMPLES = 1.5  # how far a trigger or a sync edge may seem off, and be believed
+_EVEN_ODDS = 10.0  # that a triangle is even, against one that is off by anything up to
+_UNEVEN_SHARE = 0.05
+_PHASE_CYCLES = 0.01  # how well the phase and the Doppler shift can be expected to agree
+_LONGEST_PROBE = 64  # periods
 
 
-def settled(
-    sighting: Sighting, beat: Beat, ramps: Ramps, echo: Echo, traces: list[Trace], fits: list[tuple[Fit, int]]
-) -> FittedSweep:
-    """The echo was followed over `ramps`, in that column of each direction's fit."""
-    stretch, sweep, lines = sighting.dwell.stretch, sighting.sweep, [trace.line for trace in traces]
-    length = sighting.dwell.window.lengths[0]
-    was_probed = all(
-        apart(abs(one.frequency), abs(other.frequency)) * length < 1
-        for one, other in zip(lines, sighting.strongest, strict=True)
-    )
-    if not was_probed or len(sighting.verdict.echoes[0]) > 1:
-        sweep = probed(sighting, beat, ramps, lines, False)
-    if sweep.bend and was_probed:  # it was fitted as a share of a beat that may have been an alias
-        scales = [
-            abs(seen.beat / true.beat) * (1 if beat.is_real else math.copysign(1, seen.beat * true.beat))
-            for seen, true in zip(lines, echo.lines, strict=True)
-        ]
-        sweep = replace(
-            sweep,
-            bend=tuple(
-                tuple(scale * term for term in terms) for scale, terms in zip(scales, sweep.bend, strict=True)
-            ),
-        )
-    is_plain = all(
-        apart(seen.frequency, true.frequency) < 1e-9 for seen, true in zip(lines, echo.lines, strict=True)
-    )
-    if len(lines) == 2 and stretch.marks is None and echo.lines[0].is_steady and is_plain:
-        sweep = _by_phase(replace(sighting, sweep=sweep), sighting.sweep.period, ramps, echo, fits)
+def settled(sighting: Sighting, beat: Beat, ramps: Ramps, echo: Echo, seen: list[Line], fits: list[Fit]) -> FittedSweep:
+    """The echo's lines were `seen` at their sampled frequencies, and are the first of the `fits` over `ramps`."""
+    stretch, sweep = sighting.dwell.stretch, _with_true_bend(sighting, echo, seen)
+    delay = echo.cycles * stretch.settings.delay_per_cycle
+    if len(seen) == 2:
+        turns, miss = _turns(sighting, beat, ramps, seen, fits, delay), None
+        is_plain = all(apart(one.frequency, other.frequency) < 1e-9 for one, other in zip(seen, echo.lines, strict=True))
+        if stretch.marks is None and echo.lines[0].is_steady and is_plain:
+            sweep, miss = _by_phase(sighting, sweep, ramps, echo, fits)
+        share = sweep.share
+        if stretch.settings.up_share is None:
+            sweep = _with_share(sweep, turns, miss, sighting.dwell.stretch.stated_sweep().share)
+        if turns and stretch.is_gapless:
+            moved = sweep.start - sighting.sweep.start + turns.number * (sweep.period - sighting.sweep.period)
+            lateness = (sum(turns.lateness) - (sweep.share - share) * sweep.period) / 2 - moved
+            fresh = replace(sweep, start_error=sweep.period, pivot=turns.number)
+            sweep = fresh.corrected(turns.number, lateness, turns.error / math.sqrt(2))
     if sweep.start == 0 and not stretch.is_free_running:
         return sweep
-    start = sweep.start - echo.cycles * stretch.settings.delay_per_cycle / 2
+    # So far the turns were in the middle of the gap.
+    start = sweep.start - delay / 2
     if stretch.is_free_running or abs(start) > _TRIGGER_SAMPLES + 3 * sweep.doubt(0):
         return replace(sweep, start=start)
     return replace(sweep, start=0.0, start_error=0.0, pivot=0.0)
 
 
-def _by_phase(
-    sighting: Sighting, period: float, ramps: Ramps, echo: Echo, fits: list[tuple[Fit, int]]
-) -> FittedSweep:
-    """The phase from period to period gives the period; and the Doppler shift, which an uneven triangle falsifies."""
-    settings, seen = (
-        sighting.dwell.stretch.settings,
-        fits[0][0].locked[:, fits[0][1]] & fits[1][0].locked[:, fits[1][1]],
-    )
-    phases, frequencies = [], []
-    for (fit, column), line, turns in zip(fits, echo.lines, ramps.turns.T, strict=True):
-        phases.append(phases_at_the_middle(fit, column, turns, line.frequency))
-        own = fit.frequencies[seen, column]
-        frequencies.append(own + np.rint(line.frequency - own[:1]))
-    sweep = sighting.sweep
-    sweep = with_phase(
-        sweep.with_period(period, sweep.period_error), phases, [line.beat for line in echo.lines]
-    )
-    # Both ramps together: twice the Doppler shift, whatever the period.
-    both, single = advance(phases[0] * phases[1]), advance(phases[0])
-    if both is None or single is None or settings.up_share is not None:
+def _with_true_bend(sighting: Sighting, echo: Echo, seen: list[Line]) -> FittedSweep:
+    """The bend was fitted as a share of a beat that may have been an alias."""
+    sweep, length = sighting.sweep, sighting.dwell.window.lengths[0]
+    if not sweep.bend or apart(abs(seen[0].frequency), abs(sighting.strongest[0].frequency)) * length > 1:
         return sweep
-    shares = np.array([sweep.share, 1 - sweep.share])
-    dopplers = shares @ np.array(frequencies) * period / settings.doppler_scale(sweep.is_up_first)
+    scales = [one.beat / other.beat for one, other in zip(seen, echo.lines, strict=True)]
+    return replace(sweep, bend=tuple(tuple(scale * term for term in terms) for scale, terms in zip(scales, sweep.bend, strict=True)))
+
+
+def _turns(sighting: Sighting, beat: Beat, ramps: Ramps, seen: list[Line], fits: list[Fit], delay: float) -> Turns | None:
+    """From the tones where there are any, which is far more exact in noise; and else from the lines' power."""
+    sweep, count = sighting.sweep, min(2 * probe_periods(seen, fits[0].length), _LONGEST_PROBE)
+    if seen[0].coherent > 1 or len(ramps) < 2:
+        return None
+    turns = None
+    if all(line.is_steady for line in seen):
+        scan = math.ceil(16 + 12 * sweep.start_error if sweep.start_error else 0.1 * fits[0].length + delay)
+        gap = Gap.of(beat, ramps[:count], [fit.head(count) for fit in fits], 0, delay + 0.03 * fits[0].length, scan)
+        turns = gap.turns(float(ramps.numbers[:count].mean()))
+    if turns is None or turns.error > 2:
+        other = measure_turns(beat, ramps[:count], sweep.period, seen, sighting.lines)
+        turns = other if turns is None or (other and other.error < turns.error) else turns
+    if turns and sighting.conditioning.maskers:
+        # What is left of a masker is strongest at the turns, and blurs them.
+        turns = replace(turns, error=max(turns.error, 0.001 * sweep.period))
+    return turns
+
+
+def _by_phase(
+    sighting: Sighting, sweep: FittedSweep, ramps: Ramps, echo: Echo, fits: list[Fit]
+) -> tuple[FittedSweep, tuple[float, float, float] | None]:
+    """The phase from period to period gives the period. It also gives the Doppler shift, but for whole cycles.
+
+    An uneven triangle falsifies the shift that the frequencies show. So beside the sweep come the cycles by which
+    those miss the phase, their error, and the cycles that a whole share would make.
+    """
+    settings, period = sighting.dwell.stretch.settings, sweep.period
+    seen, phases, frequencies = fits[0].locked[:, 0] & fits[1].locked[:, 0], [], []
+    for fit, line, turns in zip(fits, echo.lines, ramps.turns.T, strict=True):
+        phases.append(phases_at_the_middle(fit, 0, turns, line.frequency))
+        own = fit.frequencies[seen, 0]
+        frequencies.append(own + np.rint(line.frequency - own[:1]))
+    sweep = with_phase(sweep, phases, [line.beat for line in echo.lines])
+    both, single = advance(phases[0] * phases[1]), advance(phases[0])
+    if both is None or single is None or sweep.period_error * abs(echo.lines[0].beat) > 0.08:
+        return sweep, None
+    # Both ramps together turn by twice the Doppler shift, whatever the period. One alone says which half is meant.
     turned = single[0] - echo.lines[0].beat * (period - sweep.period)
     turned += float(wrap(both[0] - 2 * turned)) / 2
-    miss = float(wrap(turned - dopplers.mean()))
-    error = math.hypot(float(dopplers.std()) / math.sqrt(len(dopplers)), both[1])
-    per_share = float((frequencies[0] - frequencies[1]).mean()) * period
-    if sweep.share_error:
-        # Other lines can pull the turns by a few samples. A phase that fits an even triangle outweighs that.
-        if (
-            abs(sweep.share - 0.5) < 0.01
-            and abs(float(wrap(miss + (sweep.share - 0.5) * per_share))) < 0.01 + 3 * error
-        ):
-            return replace(
-                sweep, start=sweep.start + (sweep.share - 0.5) * period / 2, share=0.5, share_error=0.0
-            )
-        is_sure = sweep.share_error * abs(per_share) < 0.15
-        return replace(
-            sweep,
-            share=sweep.share + miss / per_share,
-            share_error=error / abs(per_share) if is_sure else sweep.share_error,
-        )
-    if abs(miss) > 0.03 + 5 * error and abs(miss / per_share) < 0.005:
-        # The turns showed no unevenness, so the least that will do is taken, and held in doubt.
-        return replace(sweep, share=sweep.share + miss / per_share, share_error=abs(miss / per_share) / 2)
-    return sweep
+    dopplers = np.array([sweep.share, 1 - sweep.share]) @ np.array(frequencies) * period / settings.doppler_scale(sweep.is_up_first)
+    error = math.hypot(float(dopplers.std()) / math.sqrt(len(dopplers)), both[1], _PHASE_CYCLES)
+    return sweep, (turned - float(dopplers.mean()), error, float((frequencies[0] - frequencies[1]).mean()) * period)
+
+
+def _with_share(sweep: FittedSweep, turns: Turns | None, miss: tuple[float, float, float] | None, stated: float) -> FittedSweep:
+    """The stated share, unless the turns and the phase together make another more likely."""
+    share, error = sweep.share, sweep.share_error or _UNEVEN_SHARE / 10
+    if turns:
+        share += (turns.lateness[1] - turns.lateness[0]) / sweep.period
+        error = 1.3 * math.sqrt(2) * turns.error / sweep.period
+    elif not sweep.share_error and miss is None:
+        return sweep
+    # The turns are pulled by other lines now and then, so their tails are heavy.
+    odds = _EVEN_ODDS * _UNEVEN_SHARE / (1.25 * error) * (1 + ((share - stated) / error) ** 2 / 12) ** -6.5
+    if miss:
+        cycles, doubt, per_share = miss
+        off = float(wrap(cycles - (stated - sweep.share) * per_share)) / doubt
+        odds *= (1 + off**2 / 8) ** -4.5 / (2.5 * doubt)
+        if error * abs(per_share) < 0.5:  # the phase is then more exact, unless it is taken a whole cycle off
+            step = float(wrap(cycles - (share - sweep.share) * per_share))
+            is_sure = (1 - abs(step)) > 4 * error * abs(per_share)
+            share, error = share + step / per_share, doubt / abs(per_share) if is_sure else max(error, 0.4 / abs(per_share))
+    if odds > 1:
+        return replace(sweep, share=stated, share_error=0.0)
+    return replace(sweep, share=share, share_error=error)

@@ -83,10 +83,14 @@ class Stretch:
         ramp = self.stated_sweep().period / self.settings.sweep.ramps_per_period
         return min(ramp, self.marks.room or ramp) if self.marks else ramp
 
-    @property
+    @functools.cached_property
     def resolution_m(self) -> float:
         ramp = self.stated_sweep().period / self.settings.sweep.ramps_per_period
         return self.settings.metres_per_cycle * ramp / self.bins
+
+    @property
+    def resolution_mps(self) -> float:
+        return self.settings.mps_per_doppler / self.bins
 
     @property
     def blind_cycles(self) -> float:

@@ -92,6 +92,8 @@ def _crossovers(beat: Beat, ramps: Ramps, period: float, echo: Sequence[Line], b
     is_whole, rounding, heard = _heard(beat, ramps, period, [line.frequency for line in echo], band)
     powers = [power_of(each) / line.power for each, line in zip(heard, echo, strict=True)]
     lateness, errors, width = [], [], 1 / (2 * math.pi * band)
+    # A long filter also hears the other tone, and the two interfere in the same way in every period.
+    bias = width * min(0.04 + 3 * width / period, 0.25)
     for turn in range(2):
         if not (kept := np.flatnonzero(is_whole[turn])).size:
             return None
@@ -105,9 +107,7 @@ def _crossovers(beat: Beat, ramps: Ramps, period: float, echo: Sequence[Line], b
         parts = [each for each in found[1:] if not math.isnan(each)]
         scatter = float(np.std(parts, ddof=1)) / math.sqrt(len(parts)) if len(parts) > 2 else width / 4
         in_band = min(line.snr for line in echo) / (1.8 * band)
-        errors.append(
-            max(scatter, width * math.sqrt((1 + 1 / in_band) / (in_band * len(kept))), 0.04 * width, 0.25)
-        )
+        errors.append(max(scatter, width * math.sqrt((1 + 1 / in_band) / (in_band * len(kept))), bias, 0.25))
         lateness.append(found[0] - new.shape[1] // 2 + float(rounding[turn, kept].mean()))
     return Turns(tuple(lateness), math.sqrt(float(np.mean(np.square(errors)))), float(ramps.numbers.mean()))
 
@@ -117,7 +117,8 @@ def _crossover(new: Array, old: Array, width: float) -> float:
     edge = int(0.08 * len(new))
     contrast = ((new - old) / (new + old + 0.2))[edge : -edge or None].astype(float)
     low, high = np.percentile(contrast, (10, 90))
-    totals = np.cumsum(np.clip((2 * contrast - high - low) / (0.5 * (high - low) + 1e-30), -1, 1))
+    sides = np.clip((2 * contrast - high - low) / (0.5 * (high - low) + 1e-30), -1, 1)
+    totals = np.cumsum(sides)
     bottom = int(totals.argmin())
     before, after = (
         -totals[bottom] / (bottom + 1),
@@ -126,7 +127,7 @@ def _crossover(new: Array, old: Array, width: float) -> float:
     if min(before, after) < 0.4 or min(bottom, len(totals) - bottom) < width or high - low < 0.15:
         return math.nan
     # Out to where the contrast has settled on either side.
-    rise = totals - totals[bottom] > 3 * width + 2
+    rise = totals - totals[bottom] > 3 * width + 2 + np.count_nonzero(np.abs(sides) < 0.5)
     left, right = np.flatnonzero(rise[:bottom]), bottom + np.flatnonzero(rise[bottom:])
     first, last = int(left[-1]) if len(left) else 0, int(right[0]) if len(right) else len(totals) - 1
     return edge + (first + last + 1) / 2 - float(totals[last] - totals[first]) / 2
@@ -234,7 +235,7 @@ def with_phase(sweep: FittedSweep, phases: list[Array], beats: list[float]) -> F
     """A period that is a little off turns the two ramps' phases against each other, which motion does not."""
     gain = 2 * (beats[1] - beats[0])
     found = advance(phases[1][:-1] ** 2 * (phases[0][:-1] * phases[0][1:]).conj())
-    if found is None or not gain or 4 * sweep.period_error * abs(gain) > 1:
+    if found is None or not gain or 2 * sweep.period_error * abs(gain) > 1:
         return sweep
     excess, error = float(wrap(found[0])) / gain, found[1] / abs(gain)
     is_better = error < sweep.period_error and abs(excess) < 5 * sweep.period_error

@@ -137,10 +137,13 @@ def _offspring(dwell: Dwell, direction: int, line: Line, parents: list[Line], is
             if not line.spread and 0.25 < twin / max(spectrum.excess(line.frequency), 1e-300) < 4:
                 return SIDEBAND
     carriers = [each for each in parents if not is_real or dwell.cycles(direction, each.frequency) > 1.5]
-    if line.spread * length > 10 and line.power < _PAM_SHARE * sum(
-        each.power for each in carriers if each.spread < line.spread
-    ):
-        return SIDEBAND
+    sharper = [each for each in carriers if each.spread < line.spread]
+    if line.spread * length > 4 and line.power < _PAM_SHARE * sum(each.power for each in sharper):
+        here = spectrum.level(line.frequency, line.spread / 2)
+        twins = [spectrum.level(2 * each.frequency - line.frequency, line.spread / 2) for each in sharper]
+        # The humps of several carriers add up to one with no twin, as wide as the symbol rate.
+        if max(twins) > (here + line.noise) / 2 or line.spread > 0.08:
+            return SIDEBAND
     return _harmonic(dwell, direction, line, carriers, is_clipped)
 
 
