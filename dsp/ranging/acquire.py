@@ -123,7 +123,7 @@ def associate(sighting: Sighting, pattern: EchoPattern | None) -> Acquisition:
     rejected += [rejection(dwell, *each, UNPAIRED) for each in lonely]
     brightest = 2 * lines[0][pairs[0][0]].power if pairs else 0.0
     warnings = [
-        "A return shows on one ramp direction only, and was left out: its Doppler shift may cancel its beat."
+        "A return shows on one ramp direction only, and was left out: its other line may lie under the leakage or a spur."
         for direction, line in lonely
         if line.power > brightest
         and dwell.cycles(direction, line.frequency) > LEAKAGE_BINS
@@ -152,8 +152,13 @@ def associate(sighting: Sighting, pattern: EchoPattern | None) -> Acquisition:
     if not sighting.is_survey:
         main = reasons.index(None)
         seen = [own[index].line for own, index in zip(evidence.traces, pairs[main], strict=True)]
-        fits = [fit.head(len(evidence.ramps), index) for fit, index in zip(evidence.fits, pairs[main], strict=True)]
-        sweep = settled(replace(sighting, sweep=sweep), evidence.follower.beat, evidence.ramps, echoes[main], seen, fits)
+        fits = [
+            fit.part(slice(None), index)
+            for fit, index in zip(evidence.fits, pairs[main], strict=True)
+        ]
+        sweep = settled(
+            replace(sighting, sweep=sweep), evidence.follower.beat, evidence.ramps, echoes[main], seen, fits
+        )
     echoes, others = _with_envelopes(sighting, echoes, others, delays, pattern)
     for echo, reason in zip(echoes, reasons, strict=True):
         for own, line in zip(others, echo.lines if reason else (), strict=False):
@@ -282,7 +287,7 @@ def _to_be_read(
 def _gap(evidence: _Evidence, pair: tuple[int, ...], longest: float) -> Gap:
     snr = evidence.traces[0][pair[0]].line.snr
     count = max(min(math.ceil(4 + 8 / snr), 4 * _GAP_PERIODS), 1)
-    fits = [fit.head(count, first=index) for fit, index in zip(evidence.fits, pair, strict=True)]
+    fits = [fit.part(slice(count), index) for fit, index in zip(evidence.fits, pair, strict=True)]
     # Turns that could not be measured are where the trigger put them, at the start of the gap.
     sweep = evidence.follower.sweep
     scan = 6 + 4 * sweep.start_error if sweep.start_error else 6 + longest / 2

@@ -213,7 +213,9 @@ def _doubts(dwell: Dwell, ranked: list[Reading], candidate: Candidate) -> list[s
     close = [
         each for each in ranked if each.cost < first.cost + CLOSE and abs(each.cycles - first.cycles) > 0.5
     ]
-    farthest_m = settings.max_range_m or (math.inf if dwell.stretch.may_alias or _shows_delay(dwell, candidate) else 0.0)
+    farthest_m = settings.max_range_m or (
+        math.inf if dwell.stretch.may_alias or _shows_delay(dwell, candidate) else 0.0
+    )
     aliases = [
         each
         for each in close

@@ -7,15 +7,17 @@ import numpy as np
 from scipy import fft, ndimage
 
 from dsp.base import Array
-from dsp.ranging.beat import Beat, power_of
+from dsp.ranging.beat import Beat, phasors, power_of
+from dsp.ranging.detect import detect
 from dsp.ranging.fitted import FittedSweep
-from dsp.ranging.spectra import FLOOR_BINS, power_spectra, running_floor
+from dsp.ranging.spectra import FLOOR_BINS, Spectrum, power_spectra, running_floor
 from dsp.ranging.stretch import LEAKAGE_BINS, Stretch
 
 COARSE_ERROR = 0.05  # of a ramp
-_DEVIATIONS = 5.0  # what counts as more than noise, here and in the fine fit
+_DEVIATIONS = 5.0  # what counts as more than noise
 _PERIOD_SPAN = 0.12  # on either side of the stated period
 _CELLS = 96  # of the spectrum, that are watched for the period
+_LINE_FALSE_ALARM = 1e-4
 _MOST_SAMPLES = 1 << 21
 
 
@@ -172,32 +174,37 @@ def _sharpest(
     if (looks := min(map(len, members))) == 0:
         return None
     means = np.array([powers[each[:looks]].mean(axis=0, dtype=float) for each in members])
-    bins = np.abs(np.fft.fftfreq(means.shape[1])) * ramp
+    if is_lopsided and (late := _by_lines(means, looks, ramp)) is not None:
+        return late
+    means, is_near = _whitened(means, 2 * looks), np.abs(np.fft.fftfreq(means.shape[1])) * ramp < LEAKAGE_BINS
     # Near zero, a power ramp looks like a line too. The leakage is asked only where nothing else answers.
-    for is_near in (False, True):
-        found, width = [], 1
-        while width == 1 or (is_lopsided and not is_near and 16 * width <= len(bins)):
-            edges = np.arange(0, len(bins) - width + 1, width)
-            pooled = np.add.reduceat(means, edges, axis=1) / np.diff(edges, append=len(bins))
-            zone = (np.minimum.reduceat(bins, edges) < LEAKAGE_BINS) == is_near
-            found.append(_sharpness(pooled, zone, looks * max(width / 2, 1), steps, is_lopsided))
-            width *= 4
-        # A bent line is misleading until it is pooled whole, so the widest pooling that sees anything has the say.
-        if (surest := max(map(abs, found))) > 1:
-            return float(
-                np.angle([each for each in found if abs(each) > max(0.4 * surest, 1)][-1]) / (2 * np.pi)
-            )
+    for zone in (~is_near, is_near):
+        if abs(harmonic := _sharpness(means[:, zone], looks, steps, is_lopsided)) > 1:
+            return float(np.angle(harmonic) / (2 * np.pi))
     return None
 
 
-def _sharpness(means: Array, zone: Array, looks: float, steps: int, is_lopsided: bool) -> complex:
+def _by_lines(means: Array, looks: int, ramp: float) -> float | None:
+    """In a complex triangle each line of an echo is on for one ramp and off for the other, however bent or wide."""
+    spectrum = Spectrum(Spectrum.of(means, means.shape[1], False).power, 2 * looks, means.shape[1], False)
+    waves, votes = phasors(np.arange(len(means)) / len(means)), []
+    for line in detect(spectrum, _LINE_FALSE_ALARM):
+        half = 1.3 * line.spread + 2 / ramp
+        series = means[:, spectrum.cells(line.frequency, half)].mean(axis=1)
+        swing = complex(series @ waves) * 2 / len(series)
+        noise = line.noise / math.sqrt(looks * half * ramp)
+        # A power ramp also makes a line swing, but never goes off.
+        if abs(line.frequency) > half and abs(swing) > max(0.6 * (series.mean() - line.noise), 3 * noise):
+            # Squared, so that the lines of both ramps agree.
+            votes.append(swing**2 / abs(swing) ** 2 * math.log1p(abs(swing) / noise))
+    return float(np.angle(sum(votes)) / (2 * np.pi)) if votes else None
+
+
+def _sharpness(means: Array, looks: float, steps: int, is_lopsided: bool) -> complex:
     """It rises and falls once round the ramp, so its first harmonic places the peak. In deviations of one score."""
-    means = _whitened(means, 2 * looks)[:, zone]
     excess = np.where(means > 1 + 4.5 / math.sqrt(looks) + 5 / looks, means - 1, 0)
     contrast = (means - np.roll(means, steps, axis=0)) * (excess > 0) if is_lopsided else excess
     scores = (contrast**2).sum(axis=1).reshape(-1, steps).sum(axis=0)
     # Each cell's own noise, or a twentieth of its height, since no line is steadier than that.
     variance = (4 * contrast**2 * ((1 + 2 * excess) / looks + (excess / 20) ** 2)).sum() / steps
-    return complex(
-        scores @ np.exp(2j * np.pi * np.arange(steps) / steps) * 2 / steps / (math.sqrt(variance) or 1)
-    )
+    return complex(scores @ phasors(np.arange(steps) / steps) * 2 / steps / (math.sqrt(variance) or 1))

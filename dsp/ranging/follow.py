@@ -62,20 +62,16 @@ class Fit:
     locked: Array
     unexplained: Array
 
-    def head(self, count: int, first: int = 0) -> "Fit":
-        """The first ramps, with one line moved to the front."""
+    def part(self, ramps: slice, first: int = 0) -> "Fit":
+        """Some of the ramps, with one line moved to the front."""
         order = [first, *(index for index in range(len(self.lines)) if index != first)]
-        columns = [each[:count, order] for each in (self.frequencies, self.amplitudes, self.locked)]
-        lines = [self.lines[index] for index in order]
-        return Fit(
-            lines,
-            self.starts[:count],
-            self.length,
-            self.shapes,
-            columns[0],
-            columns[1],
-            columns[2],
-            self.unexplained,
+        return replace(
+            self,
+            lines=[self.lines[index] for index in order],
+            starts=self.starts[ramps],
+            frequencies=self.frequencies[ramps, order],
+            amplitudes=self.amplitudes[ramps, order],
+            locked=self.locked[ramps, order],
         )
 
     def tones(self, first: int, count: int) -> Array:

@@ -13,10 +13,11 @@ import numpy as np
 from dsp.base import Array
 from dsp.ranging.beat import Beat, Ramps, phasors
 from dsp.ranging.follow import Fit
-from dsp.ranging.turns import Turns
+from dsp.ranging.line import Line
+from dsp.ranging.turns import Turns, measure_turns
 
 _GRID = 4  # points to a sample
-_MOST_EVIDENCE = 25.0
+_MOST_EVIDENCE = 15.0
 _MOST_NATS = 3.0  # that one sample may count for: the tones are not that exact
 
 
@@ -70,7 +71,9 @@ class Gap:
             return math.nan, math.inf
         mean = float(weights @ places / weights.sum())
         # A tone that parts slowly from the samples does so at a place that the least bias moves.
-        slope = np.count_nonzero(totals - level * places / 2 > (totals - level * places / 2).max() - 1) / _GRID
+        slope = (
+            np.count_nonzero(totals - level * places / 2 > (totals - level * places / 2).max() - 1) / _GRID
+        )
         return mean, math.hypot(math.sqrt(float(weights @ (places - mean) ** 2 / weights.sum())), slope / 6)
 
     def costs(self, options: Sequence[tuple[float, float]]) -> Array:
@@ -102,6 +105,23 @@ class Gap:
             best = int((tones + glides).argmax())
             total, seen = total + float(tones[best] + glides[best]) / 2, seen + float(glides[best]) / 2
         return total, seen / delay if delay > 4 else 1.0
+
+
+def probe_turns(
+    beat: Beat, ramps: Ramps, period: float, fits: list[Fit], others: Sequence[Line], delay: float, scan: float
+) -> Turns | None:
+    """Of the first line of `fits`: from its tones, which is far more exact in noise, or else from its power.
+
+    `ramps` turn within `scan` samples of the middle of the gap.
+    """
+    echo, turns = [fit.lines[0] for fit in fits], None
+    if len(echo) == 2 and all(line.is_steady for line in echo):
+        gap = Gap.of(beat, ramps, fits, 0, delay + 0.03 * fits[0].length, math.ceil(scan))
+        turns = gap.turns(float(ramps.numbers.mean()))
+    if turns is not None and turns.error < 2:
+        return turns
+    found = [each for each in (turns, measure_turns(beat, ramps, period, echo, others)) if each]
+    return min(found, key=lambda each: each.error, default=None)
 
 
 def _folded(beat: Beat, fit: Fit, column: int, turns: Array, reach: int, scan: int, way: int) -> Array:

@@ -6,16 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dsp.base import Array
-from dsp.ranging.beat import Ramps, Window, power_of
+from dsp.ranging.beat import Beat, Ramps, Window, power_of
 from dsp.ranging.condition import Conditioning
 from dsp.ranging.echo import EchoPattern
 from dsp.ranging.fitted import FittedSweep
 from dsp.ranging.follow import Fit, Follower, ripples
+from dsp.ranging.gap import probe_turns
 from dsp.ranging.line import Echo, Line
 from dsp.ranging.series import Track
 from dsp.ranging.settings import Estimator
 from dsp.ranging.stretch import Stretch
-from dsp.ranging.turns import measure_turns, probe_periods, with_turns
+from dsp.ranging.turns import probe_periods, with_turns
 
 _GUARD = 2.0  # samples left out on either side of a turn, and twice the doubt in where it is
 _MOST_GUARD = 0.04  # of a ramp
@@ -25,11 +26,12 @@ _NOISE_SAMPLES = 40_000
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """A track for each echo, and each direction's fit."""
+    """A track for each echo, and each direction's fit of the conditioned `beat`."""
 
     tracks: list[Track]
     fits: list[Fit]
     estimator: Estimator
+    beat: Beat
 
     @property
     def is_steady(self) -> bool:
@@ -37,11 +39,8 @@ class Block:
         return self.fits[0].lines[0].dwell == 1
 
     def head(self, periods: int) -> "Block":
-        return Block(
-            [track[:periods] for track in self.tracks],
-            [fit.head(periods) for fit in self.fits],
-            self.estimator,
-        )
+        tracks, fits = [track[:periods] for track in self.tracks], [fit.part(slice(periods)) for fit in self.fits]
+        return replace(self, tracks=tracks, fits=fits)
 
     def blank(self, column: int) -> None:
         """In place, for the log may hold the track already."""
@@ -93,9 +92,8 @@ class Lock:
         )
         if not self.echoes[0].lines[0].is_steady or not (is_matched or estimator == "normalize"):
             estimator = "raw"
-        fits = self.follower(stretch, ramps, pattern).follow(
-            ramps, self.lines, len(self.echoes), self.time_s, estimator
-        )
+        follower = self.follower(stretch, ramps, pattern)
+        fits = follower.follow(ramps, self.lines, len(self.echoes), self.time_s, estimator)
         tracks, echoes = [], []
         for column, echo in enumerate(self.echoes):
             # Without its envelope, a line shows only the carrier: h_s E[√x].
@@ -106,7 +104,7 @@ class Lock:
             echoes.append(self._moved(stretch, ramps, echo, [fit.lines[column] for fit in fits]))
         interferers = [fit.lines[len(echoes) :] for fit in fits]
         after = replace(self, echoes=echoes, interferers=interferers, time_s=float(ramps.times_s[-1]))
-        return after, Block(tracks, fits, estimator)
+        return after, Block(tracks, fits, estimator, follower.beat)
 
     def measure_outwards(
         self, stretch: Stretch, ramps: Ramps, place: int, pattern: EchoPattern | None
@@ -158,24 +156,18 @@ class Lock:
             self, echoes=[self._moved(stretch, ramps, echo, list(echo.lines)) for echo in self.echoes]
         )
 
-    def in_step(self, stretch: Stretch, ramps: Ramps, pattern: EchoPattern | None) -> "Lock":
-        """With the sweep moved to where the turns of the last of these periods are."""
-        echo, length = self.echoes[0], int(min(ramps.usable))
-        ramps = ramps[-min(probe_periods(echo.lines, length), _LONGEST_PROBE) :]
-        if echo.lines[0].dwell > 1:
+    def in_step(self, stretch: Stretch, ramps: Ramps, block: Block) -> "Lock":
+        """With the sweep moved to where the turns were at the end of a block."""
+        echo, length = self.echoes[0], block.fits[0].length
+        part = slice(-min(probe_periods(echo.lines, length) * echo.lines[0].dwell, _LONGEST_PROBE), None)
+        if echo.lines[0].coherent > 1 or np.isnan(block.tracks[0].range_m[part]).all():
             return self
-        beat = (
-            self.follower(stretch, ramps, pattern).beat
-            if self.conditioning.maskers
-            else stretch.beat.less(self.conditioning.level)
-        )
-        turns = measure_turns(
-            beat, ramps, self.sweep.period, echo.lines, [line for own in self.lines for line in own]
-        )
+        delay = echo.cycles * stretch.settings.delay_per_cycle
+        middles = replace(ramps[part], turns=ramps.turns[part] + delay / 2)
+        fits, scan = [fit.part(part) for fit in block.fits], 16 + 12 * self.sweep.doubt(ramps.numbers[-1])
+        turns = probe_turns(block.beat, middles, self.sweep.period, fits, [line for own in self.lines for line in own], delay, scan)
         if turns is None or turns.error > 0.05 * length:
             return self
-        half = echo.cycles * stretch.settings.delay_per_cycle / 2
-        turns = replace(turns, lateness=tuple(each - half for each in turns.lateness))
         return replace(self, sweep=with_turns(self.sweep, [turns], False))
 
     def find_pattern(self, stretch: Stretch, ramps: Ramps, pattern: EchoPattern) -> None:

@@ -11,6 +11,7 @@ from dsp.ranging.evidence import Evidence
 from dsp.ranging.line import Line, Rejection
 from dsp.ranging.log import Circumstances, RangingLog, TargetLog
 from dsp.ranging.series import Estimate, Track, acceleration, drift_over_doppler, estimate_at
+from dsp.timeline import CLOCK_TOLERANCE
 
 _SURE = 5.0  # deviations
 _SCALE_ERROR = 5e-6  # no sweep's slope is known better than a good crystal's frequency
@@ -191,11 +192,13 @@ def _estimate(
     settings, sweep, line = log.settings, log.sweep, log.targets[number].echo.lines[0]
     ramp_s = known.duration / settings.sample_rate_hz
     # The two ramps are half a period apart, so a Doppler shift that changes between them reads as range.
+    shake_m = 0.0
     if (changes := acceleration(track.time_s, track.velocity_mps)) is not None:
         coupling_s2 = ramp_s**2 * settings.sweep.carrier_hz / (2 * settings.sweep.bandwidth_hz)
         track = replace(
             track, range_m=track.range_m + changes * coupling_s2 * (1 if sweep.is_up_first else -1)
         )
+        shake_m = 0.3 * float(changes[:4096].std()) * coupling_s2  # the acceleration is least known at the ends
     track = replace(track, velocity_mps=track.velocity_mps * (way or np.nan))
     start_s = 0.0 if first <= max(_FIRST_PERIODS, line.dwell) else float(track.time_s[0])
     start_s = (
@@ -228,15 +231,24 @@ def _estimate(
             velocity and _at_least(velocity, bounds[1] * loss),
         )
     # What is not known of the sweep is not known of the target either.
-    scale_error = max(min(sweep.period_error / sweep.period, 1e-4) * known.has_clock, _SCALE_ERROR)
-    uneven = sweep.share_error * (abs(1 - 2 * sweep.share) + sweep.share_error) / (sweep.share * (1 - sweep.share) or 1)
+    # A stated period that the fit has not overruled is trusted as far as a clock would be.
+    is_stated = _period(log, known) == settings.period_samples
+    scale_error = min(sweep.period_error / sweep.period, CLOCK_TOLERANCE if is_stated else 1) * known.has_clock
+    scale_error = max(scale_error, _SCALE_ERROR)
+    uneven = (
+        sweep.share_error
+        * (abs(1 - 2 * sweep.share) + sweep.share_error)
+        / (sweep.share * (1 - sweep.share) or 1)
+    )
     shift_mps = abs(line.beat) * settings.mps_per_doppler
     bent = sweep.slope_span * max(sweep.start_error, 0.5) / known.duration
-    range_m = _widened(range_m, range_m.value * math.hypot(scale_error, bent, 1e-3 * sweep.slope_span, uneven))
+    range_m = _widened(
+        range_m, range_m.value * math.hypot(scale_error, bent, 1e-3 * sweep.slope_span, uneven)
+    )
     velocity = velocity and _widened(
         velocity, shift_mps * math.hypot(2 * sweep.share_error, bent, 1e-3 * sweep.slope_span)
     )
-    return TargetEstimate(range_m, velocity, snr_db, number, start_s, first, track, line)
+    return TargetEstimate(_widened(range_m, shake_m), velocity, snr_db, number, start_s, first, track, line)
 
 
 def _at_least(estimate: Estimate, error: float) -> Estimate:

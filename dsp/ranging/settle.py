@@ -8,10 +8,19 @@ import numpy as np
 from dsp.ranging.beat import Beat, Ramps, apart, wrap
 from dsp.ranging.fitted import FittedSweep
 from dsp.ranging.follow import Fit
-from dsp.ranging.gap import Gap
+from dsp.ranging.gap import probe_turns
 from dsp.ranging.line import Echo, Line
 from dsp.ranging.sighting import Sighting
-from dsp.ranging.turns import Turns, advance, measure_turns, phases_at_the_middle, probe_periods, with_phase
+from dsp.ranging.turns import (
+    Turns,
+    advance,
+    doubted,
+    phases_at_the_middle,
+    probe_periods,
+    share_change,
+    with_phase,
+    with_turns,
+)
 
 _TRIGGER_SAMPLES = 1.5  # how far a trigger or a sync edge may seem off, and be believed
 _EVEN_ODDS = 10.0  # that a triangle is even, against one that is off by anything up to
@@ -20,23 +29,24 @@ _PHASE_CYCLES = 0.01  # how well the phase and the Doppler shift can be expected
 _LONGEST_PROBE = 64  # periods
 
 
-def settled(sighting: Sighting, beat: Beat, ramps: Ramps, echo: Echo, seen: list[Line], fits: list[Fit]) -> FittedSweep:
+def settled(
+    sighting: Sighting, beat: Beat, ramps: Ramps, echo: Echo, seen: list[Line], fits: list[Fit]
+) -> FittedSweep:
     """The echo's lines were `seen` at their sampled frequencies, and are the first of the `fits` over `ramps`."""
     stretch, sweep = sighting.dwell.stretch, _with_true_bend(sighting, echo, seen)
     delay = echo.cycles * stretch.settings.delay_per_cycle
     if len(seen) == 2:
-        turns, miss = _turns(sighting, beat, ramps, seen, fits, delay), None
+        probes, miss = _probes(sighting, beat, ramps, fits, delay), None
+        if probes and stretch.is_gapless:
+            sweep = with_turns(doubted(replace(sweep, share_error=0.0), probes), probes, False)
         is_plain = all(apart(one.frequency, other.frequency) < 1e-9 for one, other in zip(seen, echo.lines, strict=True))
         if stretch.marks is None and echo.lines[0].is_steady and is_plain:
             sweep, miss = _by_phase(sighting, sweep, ramps, echo, fits)
-        share = sweep.share
         if stretch.settings.up_share is None:
-            sweep = _with_share(sweep, turns, miss, sighting.dwell.stretch.stated_sweep().share)
-        if turns and stretch.is_gapless:
-            moved = sweep.start - sighting.sweep.start + turns.number * (sweep.period - sighting.sweep.period)
-            lateness = (sum(turns.lateness) - (sweep.share - share) * sweep.period) / 2 - moved
-            fresh = replace(sweep, start_error=sweep.period, pivot=turns.number)
-            sweep = fresh.corrected(turns.number, lateness, turns.error / math.sqrt(2))
+            share, error = _share(sighting.sweep, probes, miss, stretch.stated_sweep().share)
+            # The two turns move apart about their middle.
+            start = sweep.start - (share - sweep.share) * sweep.period / 2 * bool(probes and stretch.is_gapless)
+            sweep = replace(sweep, share=share, share_error=error, start=start)
     if sweep.start == 0 and not stretch.is_free_running:
         return sweep
     # So far the turns were in the middle of the gap.
@@ -52,26 +62,27 @@ def _with_true_bend(sighting: Sighting, echo: Echo, seen: list[Line]) -> FittedS
     if not sweep.bend or apart(abs(seen[0].frequency), abs(sighting.strongest[0].frequency)) * length > 1:
         return sweep
     scales = [one.beat / other.beat for one, other in zip(seen, echo.lines, strict=True)]
-    return replace(sweep, bend=tuple(tuple(scale * term for term in terms) for scale, terms in zip(scales, sweep.bend, strict=True)))
+    return replace(
+        sweep,
+        bend=tuple(
+            tuple(scale * term for term in terms) for scale, terms in zip(scales, sweep.bend, strict=True)
+        ),
+    )
 
 
-def _turns(sighting: Sighting, beat: Beat, ramps: Ramps, seen: list[Line], fits: list[Fit], delay: float) -> Turns | None:
-    """From the tones where there are any, which is far more exact in noise; and else from the lines' power."""
-    sweep, count = sighting.sweep, min(2 * probe_periods(seen, fits[0].length), _LONGEST_PROBE)
-    if seen[0].coherent > 1 or len(ramps) < 2:
-        return None
-    turns = None
-    if all(line.is_steady for line in seen):
-        scan = math.ceil(16 + 12 * sweep.start_error if sweep.start_error else 0.1 * fits[0].length + delay)
-        gap = Gap.of(beat, ramps[:count], [fit.head(count) for fit in fits], 0, delay + 0.03 * fits[0].length, scan)
-        turns = gap.turns(float(ramps.numbers[:count].mean()))
-    if turns is None or turns.error > 2:
-        other = measure_turns(beat, ramps[:count], sweep.period, seen, sighting.lines)
-        turns = other if turns is None or (other and other.error < turns.error) else turns
-    if turns and sighting.conditioning.maskers:
-        # What is left of a masker is strongest at the turns, and blurs them.
-        turns = replace(turns, error=max(turns.error, 0.001 * sweep.period))
-    return turns
+def _probes(sighting: Sighting, beat: Beat, ramps: Ramps, fits: list[Fit], delay: float) -> list[Turns]:
+    """The turns at the start of the dwell, and for a sweep that runs free, at its end."""
+    sweep, echo = sighting.sweep, [fit.lines[0] for fit in fits]
+    if echo[0].coherent > 1 or len(ramps) < 2:
+        return []
+    count = min(probe_periods(echo, fits[0].length), _LONGEST_PROBE)
+    count = min(count, len(ramps) // 2) if sighting.dwell.stretch.is_free_running else count
+    parts = [slice(count), slice(-count, None)][: 1 + sighting.dwell.stretch.is_free_running]
+    scan = 16 + 12 * sweep.doubt(ramps.numbers[-1]) if sweep.start_error else 0.1 * fits[0].length + delay
+    probes = [probe_turns(beat, ramps[part], sweep.period, [fit.part(part) for fit in fits], sighting.lines, delay, scan) for part in parts]
+    # What is left of a masker is strongest at the turns, and blurs them.
+    least = 0.001 * sweep.period * bool(sighting.conditioning.maskers)
+    return [replace(probe, error=max(probe.error, least)) for probe in probes if probe]
 
 
 def _by_phase(
@@ -82,32 +93,41 @@ def _by_phase(
     An uneven triangle falsifies the shift that the frequencies show. So beside the sweep come the cycles by which
     those miss the phase, their error, and the cycles that a whole share would make.
     """
-    settings, period = sighting.dwell.stretch.settings, sweep.period
+    settings, period = sighting.dwell.stretch.settings, sighting.sweep.period
     seen, phases, frequencies = fits[0].locked[:, 0] & fits[1].locked[:, 0], [], []
     for fit, line, turns in zip(fits, echo.lines, ramps.turns.T, strict=True):
         phases.append(phases_at_the_middle(fit, 0, turns, line.frequency))
         own = fit.frequencies[seen, 0]
         frequencies.append(own + np.rint(line.frequency - own[:1]))
-    sweep = with_phase(sweep, phases, [line.beat for line in echo.lines])
+    sweep = with_phase(sweep, period, phases, [line.beat for line in echo.lines])
     both, single = advance(phases[0] * phases[1]), advance(phases[0])
     if both is None or single is None or sweep.period_error * abs(echo.lines[0].beat) > 0.08:
         return sweep, None
     # Both ramps together turn by twice the Doppler shift, whatever the period. One alone says which half is meant.
     turned = single[0] - echo.lines[0].beat * (period - sweep.period)
     turned += float(wrap(both[0] - 2 * turned)) / 2
-    dopplers = np.array([sweep.share, 1 - sweep.share]) @ np.array(frequencies) * period / settings.doppler_scale(sweep.is_up_first)
+    dopplers = (
+        np.array([sweep.share, 1 - sweep.share])
+        @ np.array(frequencies)
+        * period
+        / settings.doppler_scale(sweep.is_up_first)
+    )
     error = math.hypot(float(dopplers.std()) / math.sqrt(len(dopplers)), both[1], _PHASE_CYCLES)
-    return sweep, (turned - float(dopplers.mean()), error, float((frequencies[0] - frequencies[1]).mean()) * period)
+    return sweep, (
+        turned - float(dopplers.mean()),
+        error,
+        float((frequencies[0] - frequencies[1]).mean()) * period,
+    )
 
 
-def _with_share(sweep: FittedSweep, turns: Turns | None, miss: tuple[float, float, float] | None, stated: float) -> FittedSweep:
-    """The stated share, unless the turns and the phase together make another more likely."""
+def _share(sweep: FittedSweep, probes: list[Turns], miss: tuple[float, float, float] | None, stated: float) -> tuple[float, float]:
+    """With its error. It is the stated one, unless the turns and the phase together make another more likely."""
     share, error = sweep.share, sweep.share_error or _UNEVEN_SHARE / 10
-    if turns:
-        share += (turns.lateness[1] - turns.lateness[0]) / sweep.period
-        error = 1.3 * math.sqrt(2) * turns.error / sweep.period
-    elif not sweep.share_error and miss is None:
-        return sweep
+    if probes:
+        change, error = share_change(probes)
+        share, error = share + change / sweep.period, 1.3 * error / sweep.period
+    elif miss is None:
+        return sweep.share, sweep.share_error
     # The turns are pulled by other lines now and then, so their tails are heavy.
     odds = _EVEN_ODDS * _UNEVEN_SHARE / (1.25 * error) * (1 + ((share - stated) / error) ** 2 / 12) ** -6.5
     if miss:
@@ -117,7 +137,10 @@ def _with_share(sweep: FittedSweep, turns: Turns | None, miss: tuple[float, floa
         if error * abs(per_share) < 0.5:  # the phase is then more exact, unless it is taken a whole cycle off
             step = float(wrap(cycles - (share - sweep.share) * per_share))
             is_sure = (1 - abs(step)) > 4 * error * abs(per_share)
-            share, error = share + step / per_share, doubt / abs(per_share) if is_sure else max(error, 0.4 / abs(per_share))
-    if odds > 1:
-        return replace(sweep, share=stated, share_error=0.0)
-    return replace(sweep, share=share, share_error=error)
+            share, error = (
+                share + step / per_share,
+                doubt / abs(per_share) if is_sure else max(error, 0.4 / abs(per_share)),
+            )
+    if odds <= 1:
+        return share, error
+    return stated, 0.0 if miss else abs(share - stated) / math.sqrt(1 + odds)

@@ -16,8 +16,8 @@ from dsp.ranging.follow import ripples
 from dsp.ranging.integrate import Dwell, integrate
 from dsp.ranging.line import Line
 from dsp.ranging.stretch import Stretch
-from dsp.ranging.turns import Turns, kinks, measure_turns, probe_periods, with_turns
-from dsp.ranging.verify import LEAKAGE, UNBROKEN, Verdict, verify
+from dsp.ranging.turns import Turns, doubted, kinks, measure_turns, probe_periods, with_turns
+from dsp.ranging.verify import LEAKAGE, STATIONARY, UNBROKEN, Verdict, verify
 
 _MASKING_RATIO = 10.0  # of power; the fast loop copes with less
 _CLEAR_BINS = 8.0  # cancelling a line, or a curved drift, takes part of any line that is nearer than this
@@ -225,18 +225,7 @@ def _with_probes(sighting: Sighting, probes: list[Turns]) -> FittedSweep:
     stretch, sweep, directions = sighting.dwell.stretch, sighting.sweep, len(sighting.dwell.rows)
     if not probes:
         return sweep
-    # Turns that clearly slip from one probe to the other overrule what was believed of the period.
-    slip, span = (
-        abs(np.mean(probes[-1].lateness) - np.mean(probes[0].lateness)),
-        probes[-1].number - probes[0].number,
-    )
-    is_slipping = slip > 3.5 * math.hypot(probes[0].error, probes[-1].error) / math.sqrt(directions)
-    doubt = max(sweep.period_error, 10 * float(slip) / span) if is_slipping else sweep.period_error
-    fitted = with_turns(
-        replace(sweep, start_error=sweep.period, period_error=doubt, pivot=probes[0].number),
-        probes,
-        stretch.settings.up_share is None or directions == 1,
-    )
+    fitted = with_turns(doubted(sweep, probes), probes, stretch.settings.up_share is None or directions == 1)
     # Separate frames cannot start anywhere but where they do.
     return (
         fitted if stretch.is_gapless else replace(sweep, share=fitted.share, share_error=fitted.share_error)
@@ -273,32 +262,26 @@ def straightened(sighting: Sighting, pattern: EchoPattern | None) -> Sighting:
 
 
 def _with_spurs_of(bent: Sighting, plain: Sighting) -> Sighting:
-    """Straightening smears what does not follow the sweep, so that is taken from before."""
-    verdict, span = Verdict([], []), bent.sweep.slope_span
+    """Straightening smears what does not follow the sweep, so that is judged as it was before."""
+    verdict, spectra = Verdict([], []), plain.dwell.spectra
     for direction, (echoes, others) in enumerate(zip(bent.verdict.echoes, plain.verdict.others, strict=True)):
-        spurs = [line for line, reason in others if reason == UNBROKEN]
-        verdict.echoes.append(
-            [
-                line
-                for line in echoes
-                if line is echoes[0]
-                or not any(
-                    apart(line.frequency, each.frequency) < span * abs(each.frequency) / 2 for each in spurs
-                )
-            ]
-        )
-        narrow = [each for each in others if not each[0].spread]
-        fresh = [each for each in bent.verdict.others[direction] if not each[0].spread]
-        length = bent.dwell.window.lengths[direction]
-        verdict.others.append(
-            narrow
-            + [
-                each
-                for each in fresh
-                if all(apart(each[0].frequency, line.frequency) * length > 1 for line, _ in narrow)
-            ]
-        )
-    return replace(bent, verdict=verdict)
+        length, kept = spectra[direction].length, []
+        spurs = [line for line, reason in others if reason in (STATIONARY, UNBROKEN)]
+        for line in echoes:
+            half = bent.sweep.slope_span * (abs(line.frequency) + 0.25) / 2 + line.spread + 2 / length
+            is_beside_a_spur = any(apart(line.frequency, each.frequency) < half + each.spread for each in spurs)
+            was_an_echo = any(apart(line.frequency, each.frequency) < each.spread + 2 / length for each in plain.verdict.echoes[direction])
+            if was_an_echo or not is_beside_a_spur:
+                kept.append(line)
+        narrow = [each for each in others if not each[0].spread or each[1] == STATIONARY]
+        fresh = [
+            (line, reason)
+            for line, reason in bent.verdict.others[direction]
+            if not line.spread and all(apart(line.frequency, each.frequency) * length > 1 for each, _ in narrow)
+        ]
+        verdict.echoes.append(kept)
+        verdict.others.append(narrow + fresh)
+    return replace(bent, verdict=verdict) if verdict.has_echoes else plain
 
 
 def with_beats(sighting: Sighting, lines: Sequence[Sequence[Line]]) -> list[list[Line]]:

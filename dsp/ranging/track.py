@@ -71,11 +71,11 @@ class Tracker:
         parts = self._watch.parts_to_survey(
             stretch, ramps, block, self.lock is None or self.lock.echoes != lock.echoes
         )
-        if self.lock and stretch.marks is None:
+        if self.lock and self.lock.echoes[0] is lock.echoes[0] and stretch.marks is None:
             # A trigger sets the sweep anew in each frame, and a free run goes on into the next block.
             ahead = len(ramps) * stretch.is_free_running
             if lock.sweep.doubt(ramps.numbers[-1] + ahead) > _DRIFT_DOUBT or (parts and ahead):
-                self.lock = self.lock.in_step(stretch, ramps, pattern)
+                self.lock = self.lock.in_step(stretch, ramps, block)
                 self._log.sweep = self.lock.sweep
         for part in parts:
             self._survey(lock, block, stretch, ramps, part, pattern)

@@ -45,7 +45,8 @@ def measure_turns(
         apart(line.frequency, other.frequency) - other.spread
         for line in echo
         for other in others
-        if other.power > 0.02 * line.power
+        if other.power / max(2 * other.spread / _WIDEST_BAND, 1) > 0.02 * line.power
+        and other.spread < _WIDEST_BAND
         and all(apart(other.frequency, own.frequency) > 1.5 / ramp + spread for own in echo)
     ]
     mirrors = [apart(line.frequency, -line.frequency) for line in echo if beat.is_real]
@@ -188,11 +189,25 @@ def kinks(fits: list[Fit], ramps: Ramps) -> Turns | None:
     return Turns(tuple(found), 0.005 * fits[0].length, float(ramps.numbers.mean()))
 
 
+def doubted(sweep: FittedSweep, probes: list[Turns]) -> FittedSweep:
+    """With nothing believed of its start; nor of its period, if the turns clearly slip from one probe to the other."""
+    slip, span = abs(sum(probes[-1].lateness) - sum(probes[0].lateness)), probes[-1].number - probes[0].number
+    count = len(probes[0].lateness)
+    is_slipping = slip > 3.5 * math.hypot(probes[0].error, probes[-1].error) * math.sqrt(count)
+    error = max(sweep.period_error, 10 * slip / span) if is_slipping and sweep.period_error else sweep.period_error
+    return replace(sweep, start_error=sweep.period, period_error=error, pivot=probes[0].number)
+
+
+def share_change(probes: list[Turns]) -> tuple[float, float]:
+    """How many samples longer the first ramp was than expected, and the error of that."""
+    weights = np.array([probe.error**-2 for probe in probes])
+    changes = [probe.lateness[-1] - probe.lateness[0] for probe in probes]
+    return float(np.average(changes, weights=weights)), math.sqrt(2 / weights.sum())
+
+
 def with_turns(sweep: FittedSweep, probes: list[Turns], may_change_share: bool) -> FittedSweep:
     """From probes that were all made with this sweep. The share changes only where it is clearly wrong."""
-    weights = np.array([probe.error**-2 for probe in probes])
-    change = float(np.average([probe.lateness[-1] - probe.lateness[0] for probe in probes], weights=weights))
-    fitted, error, shift = sweep, math.sqrt(2 / weights.sum()), 0.0
+    (change, error), fitted, shift = share_change(probes), sweep, 0.0
     if len(probes[0].lateness) == 1:
         if may_change_share:
             fitted = replace(sweep, share=1 - min(probe.hole for probe in probes) / sweep.period)
@@ -231,12 +246,15 @@ def advance(phases: Array) -> tuple[float, float] | None:
     return mean / (2 * math.pi) + slope, error
 
 
-def with_phase(sweep: FittedSweep, phases: list[Array], beats: list[float]) -> FittedSweep:
-    """A period that is a little off turns the two ramps' phases against each other, which motion does not."""
+def with_phase(sweep: FittedSweep, period: float, phases: list[Array], beats: list[float]) -> FittedSweep:
+    """A period that is a little off turns the two ramps' phases against each other, which motion does not.
+
+    The phases were taken with that `period`.
+    """
     gain = 2 * (beats[1] - beats[0])
     found = advance(phases[1][:-1] ** 2 * (phases[0][:-1] * phases[0][1:]).conj())
     if found is None or not gain or 2 * sweep.period_error * abs(gain) > 1:
         return sweep
-    excess, error = float(wrap(found[0])) / gain, found[1] / abs(gain)
+    excess, error = float(wrap(found[0] - gain * (period - sweep.period))) / gain, found[1] / abs(gain)
     is_better = error < sweep.period_error and abs(excess) < 5 * sweep.period_error
     return sweep.with_period(sweep.period - excess, error) if is_better else sweep

@@ -74,15 +74,13 @@ def verify(dwell: Dwell, lines: list[list[Line]]) -> Verdict:
         echoes, others = verdict.echoes[direction], verdict.others[direction]
         cancelled = dwell.conditioning.maskers[direction] if dwell.conditioning.maskers else ()
         for line in own:
-            parents = [
-                *echoes,
-                *(each for each, reason in others if reason in (LEAKAGE, STATIONARY, UNBROKEN)),
-            ]
-            parents = sorted([*parents, *cancelled], key=lambda each: -each.power)
+            returns = [*echoes, *cancelled, *(each for each, reason in others if reason == LEAKAGE)]
+            spurs = [each for each, reason in others if reason in (STATIONARY, UNBROKEN)]
             reason = (
                 _leakage(dwell, direction, line, lines[direction - 1])
                 or _stationary(dwell, direction, line)
-                or _offspring(dwell, direction, line, parents, is_clipped)
+                or _offspring(dwell, direction, line, _begetters(line, returns, dwell))
+                or _harmonic(dwell, direction, line, _begetters(line, returns + spurs, dwell), is_clipped)
                 or _burst(dwell, direction, line)
                 or _spur(dwell, direction, line, own)
             )
@@ -108,20 +106,39 @@ def _stationary(dwell: Dwell, direction: int, line: Line) -> str | None:
     if len(dwell.spectra) == 1 or dwell.beat.is_real or line.coherent > 1:
         return None
     own, other, half = dwell.spectra[direction], dwell.spectra[1 - direction], line.spread / 2
-    if line.spread:
-        here, there = (each.level(line.frequency, half) - line.noise for each in (own, other))
-    else:
-        here, there = own.excess(line.frequency), other.excess(line.frequency) * own.length / other.length
     noise = line.noise * math.sqrt(2 / (own.count * max(half * own.length, 1)))
-    return STATIONARY if here - there < max(here / 2, 3 * noise) else None
+    if not line.spread:
+        heights = [(own.excess(line.frequency), other.excess(line.frequency) * own.length / other.length)]
+    else:
+        # Over one floor, and over each one's own: an echo's PAM raises the floor of one direction only.
+        levels = [each.level(line.frequency, half) for each in (own, other)]
+        beside = [
+            sum(each.level(line.frequency + way * 3 * half, half) for way in (-1, 1)) / 2
+            for each in (own, other)
+        ]
+        heights = [
+            (levels[0] - line.noise, levels[1] - line.noise),
+            (levels[0] - beside[0], levels[1] - beside[1]),
+        ]
+        heights = [heights[0], *(each for each in heights[1:] if each[0] > 5 * noise)]
+    return STATIONARY if any(here - there < max(here / 2, 3 * noise) for here, there in heights) else None
 
 
-def _offspring(dwell: Dwell, direction: int, line: Line, parents: list[Line], is_clipped: bool) -> str | None:
-    """Whether stronger lines would make this one, through the receiver or through the envelope."""
+def _begetters(line: Line, others: list[Line], dwell: Dwell) -> list[Line]:
+    """Those that could have made the line, strongest first. What a line begets is no narrower than itself."""
+    length, is_real = dwell.window.lengths[0], dwell.beat.is_real
+    # An offset is no carrier, though in a real beat every line has its twin across it.
+    carriers = [each for each in others if dwell.cycles(0, each.frequency) > (1.5 if is_real else 0.3)]
+    return sorted(
+        (each for each in carriers if each.spread < 2 * line.spread + 4 / length),
+        key=lambda each: -each.power,
+    )
+
+
+def _offspring(dwell: Dwell, direction: int, line: Line, parents: list[Line]) -> str | None:
+    """Whether stronger returns would make this line, through the receiver's imbalance or through the envelope."""
     spectrum, is_real = dwell.spectra[direction], dwell.beat.is_real
     length, slack = spectrum.length, 0.35 / spectrum.length + line.spread / 2
-    # What a line begets is no narrower than itself.
-    parents = [each for each in parents if each.spread < 2 * line.spread + 4 / length]
     for parent in parents:
         ratio = line.power / parent.power
         if (
@@ -131,20 +148,18 @@ def _offspring(dwell: Dwell, direction: int, line: Line, parents: list[Line], is
         ):
             return IMAGE
         # The envelope is real, so whatever it adds on one side of a carrier it adds on the other too.
-        # An offset is no carrier, though in a real beat every line has its twin across it.
-        if ratio < _SIDEBAND_RATIO and dwell.cycles(direction, parent.frequency) > (1.5 if is_real else 0.3):
+        if ratio < _SIDEBAND_RATIO:
             twin = spectrum.excess(2 * parent.frequency - line.frequency)
             if not line.spread and 0.25 < twin / max(spectrum.excess(line.frequency), 1e-300) < 4:
                 return SIDEBAND
-    carriers = [each for each in parents if not is_real or dwell.cycles(direction, each.frequency) > 1.5]
-    sharper = [each for each in carriers if each.spread < line.spread]
+    sharper = [each for each in parents if each.spread < line.spread]
     if line.spread * length > 4 and line.power < _PAM_SHARE * sum(each.power for each in sharper):
-        here = spectrum.level(line.frequency, line.spread / 2)
+        here = max(spectrum.level(line.frequency, line.spread / 2), 1.001 * line.noise)
         twins = [spectrum.level(2 * each.frequency - line.frequency, line.spread / 2) for each in sharper]
         # The humps of several carriers add up to one with no twin, as wide as the symbol rate.
-        if max(twins) > (here + line.noise) / 2 or line.spread > 0.08:
+        if any(0.5 < (twin - line.noise) / (here - line.noise) < 4 for twin in twins) or line.spread > 0.08:
             return SIDEBAND
-    return _harmonic(dwell, direction, line, carriers, is_clipped)
+    return None
 
 
 def _harmonic(dwell: Dwell, direction: int, line: Line, parents: list[Line], is_clipped: bool) -> str | None:
