@@ -152,10 +152,7 @@ def associate(sighting: Sighting, pattern: EchoPattern | None) -> Acquisition:
     if not sighting.is_survey:
         main = reasons.index(None)
         seen = [own[index].line for own, index in zip(evidence.traces, pairs[main], strict=True)]
-        fits = [
-            fit.part(slice(None), index)
-            for fit, index in zip(evidence.fits, pairs[main], strict=True)
-        ]
+        fits = [fit.part(slice(None), index) for fit, index in zip(evidence.fits, pairs[main], strict=True)]
         sweep = settled(
             replace(sighting, sweep=sweep), evidence.follower.beat, evidence.ramps, echoes[main], seen, fits
         )

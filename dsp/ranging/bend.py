@@ -14,7 +14,7 @@ from dsp.ranging.spectra import power_spectra
 from dsp.ranging.wide import baseband
 
 _TERMS, _GROUPS, _NARROWEST_BINS = 4, 8, 6
-_DEVIATIONS = 5.0
+_DEVIATIONS = np.array([0, 5, 7, 9, 9])  # by which each term must stand out; the higher are less often real
 _LEAST_CYCLES = 0.007  # rms; less moves a line by under a hundredth of a bin, however its power is spread
 
 
@@ -51,7 +51,9 @@ def fit_bend(
         terms[1:] += step[1:]
         frequency, half_width = frequency + step[0], max(half_width / 4, _NARROWEST_BINS / length)
         straight = rows * phasors(-places[1] / 2 * legendre.legval(progress, legendre.legint(terms)))
-    terms[1:] *= np.maximum.accumulate((np.abs(terms) > _DEVIATIONS * errors)[::-1])[::-1][1:]
+    terms[1:] *= np.maximum.accumulate(
+        (np.abs(terms) > _DEVIATIONS * errors * (1 if count >= _GROUPS else 2))[::-1]
+    )[::-1][1:]
     cycles = places[1] / 2 * legendre.legval(progress, legendre.legint(terms))
     if cycles.std() < _LEAST_CYCLES:
         return ()

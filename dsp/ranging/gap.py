@@ -65,7 +65,7 @@ class Gap:
         places = np.arange(1, len(totals) + 1) / _GRID
         first = int((totals - places / 2).argmax())
         level = min(max(float(totals[first] / places[first]), 0.6), 1.3) if places[first] > 8 else 1.0
-        scores = (totals - level * places / 2) * min(2 * level * self.snr, _MOST_NATS)
+        scores = (totals - level * places / 2) * min(level * self.snr, _MOST_NATS)
         weights = np.exp(scores - scores.max())
         if max(weights[0], weights[-1]) > 0.1:
             return math.nan, math.inf
@@ -108,7 +108,13 @@ class Gap:
 
 
 def probe_turns(
-    beat: Beat, ramps: Ramps, period: float, fits: list[Fit], others: Sequence[Line], delay: float, scan: float
+    beat: Beat,
+    ramps: Ramps,
+    period: float,
+    fits: list[Fit],
+    others: Sequence[Line],
+    delay: float,
+    scan: float,
 ) -> Turns | None:
     """Of the first line of `fits`: from its tones, which is far more exact in noise, or else from its power.
 

@@ -56,34 +56,35 @@ def integrate(
     ramps: Ramps,
     conditioning: Conditioning,
     pattern: EchoPattern | None,
-    reference: Sequence[Line] = (),
 ) -> Dwell:
-    """A bent sweep is straightened, most exactly around the `reference` echo."""
-    doubt = max(sweep.doubt(ramps.numbers[0]), sweep.doubt(ramps.numbers[-1])) if stretch.is_gapless else 0.0
-    guard = min(2 * doubt + 0.01 * min(ramps.usable) * stretch.is_gapless, _MOST_GUARD * min(ramps.usable))
+    """The window keeps as clear of the turns as they are in doubt."""
+    doubt, ramp = max(sweep.doubt(ramps.numbers[0]), sweep.doubt(ramps.numbers[-1])), min(ramps.usable)
+    guard = min(2 * doubt + 0.01 * ramp, _MOST_GUARD * ramp) if stretch.is_gapless else 0.0
     window = Window.within(ramps, guard, guard)
     beat = conditioning.applied(stretch.beat, ramps, window, pattern)
-    rows = straight = window.rows(beat, ramps)
-    if sweep.bend and reference:
-        straight = [
-            straightened_rows(
-                each,
-                Shapes(
-                    sweep,
-                    direction,
-                    guard,
-                    float(ramps.durations[0, direction]),
-                    stretch.settings.delay_per_cycle,
-                ),
-                None if beat.is_real else reference[direction],
-            )
-            for direction, each in enumerate(rows)
-        ]
-    powers = [power_spectra(each, 2) for each in straight]
-    spectra = [
-        Spectrum.of(each, length, beat.is_real) for each, length in zip(powers, window.lengths, strict=True)
+    rows = window.rows(beat, ramps)
+    return Dwell(stretch, sweep, conditioning, ramps, window, beat, rows, *_spectra(rows, beat.is_real))
+
+
+def straightened_dwell(dwell: Dwell, reference: Sequence[Line]) -> Dwell:
+    """With the spectra that a straight sweep would give, most exactly around the `reference` echo."""
+    straight, is_real = [], dwell.beat.is_real
+    for direction, (rows, duration) in enumerate(
+        zip(dwell.rows, dwell.ramps.durations[0].tolist(), strict=True)
+    ):
+        shapes = Shapes(
+            dwell.sweep, direction, dwell.window.skip, duration, dwell.stretch.settings.delay_per_cycle
+        )
+        straight.append(straightened_rows(rows, shapes, None if is_real else reference[direction]))
+    powers, spectra = _spectra(straight, is_real)
+    return replace(dwell, powers=powers, spectra=spectra)
+
+
+def _spectra(rows: list[Array], is_real: bool) -> tuple[list[Array], list[Spectrum]]:
+    powers = [power_spectra(each, 2) for each in rows]
+    return powers, [
+        Spectrum.of(power, each.shape[1], is_real) for power, each in zip(powers, rows, strict=True)
     ]
-    return Dwell(stretch, sweep, conditioning, ramps, window, beat, rows, powers, spectra)
 
 
 def held_still(dwell: Dwell, direction: int, lines: list[Line]) -> list[Line]:

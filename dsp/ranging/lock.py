@@ -16,7 +16,7 @@ from dsp.ranging.line import Echo, Line
 from dsp.ranging.series import Track
 from dsp.ranging.settings import Estimator
 from dsp.ranging.stretch import Stretch
-from dsp.ranging.turns import probe_periods, with_turns
+from dsp.ranging.turns import Turns, probe_periods, with_turns
 
 _GUARD = 2.0  # samples left out on either side of a turn, and twice the doubt in where it is
 _MOST_GUARD = 0.04  # of a ramp
@@ -39,7 +39,10 @@ class Block:
         return self.fits[0].lines[0].dwell == 1
 
     def head(self, periods: int) -> "Block":
-        tracks, fits = [track[:periods] for track in self.tracks], [fit.part(slice(periods)) for fit in self.fits]
+        tracks, fits = (
+            [track[:periods] for track in self.tracks],
+            [fit.part(slice(periods)) for fit in self.fits],
+        )
         return replace(self, tracks=tracks, fits=fits)
 
     def blank(self, column: int) -> None:
@@ -158,17 +161,34 @@ class Lock:
 
     def in_step(self, stretch: Stretch, ramps: Ramps, block: Block) -> "Lock":
         """With the sweep moved to where the turns were at the end of a block."""
-        echo, length = self.echoes[0], block.fits[0].length
-        part = slice(-min(probe_periods(echo.lines, length) * echo.lines[0].dwell, _LONGEST_PROBE), None)
-        if echo.lines[0].coherent > 1 or np.isnan(block.tracks[0].range_m[part]).all():
+        line = self.echoes[0].lines[0]
+        count = min(probe_periods(self.echoes[0].lines, block.fits[0].length) * line.dwell, _LONGEST_PROBE)
+        if line.coherent > 1 or (turns := self._turns(stretch, ramps, block, slice(-count, None))) is None:
             return self
-        delay = echo.cycles * stretch.settings.delay_per_cycle
-        middles = replace(ramps[part], turns=ramps.turns[part] + delay / 2)
-        fits, scan = [fit.part(part) for fit in block.fits], 16 + 12 * self.sweep.doubt(ramps.numbers[-1])
-        turns = probe_turns(block.beat, middles, self.sweep.period, fits, [line for own in self.lines for line in own], delay, scan)
-        if turns is None or turns.error > 0.05 * length:
-            return self
+        lateness = sum(turns.lateness) / len(turns.lateness)
+        if abs(lateness) > 3 * math.hypot(self.sweep.doubt(turns.number), turns.error):
+            # A surprise is believed only if the periods before it show some of it too.
+            before = self._turns(
+                stretch,
+                ramps,
+                block,
+                slice(-2 * count, -count) if len(ramps) >= 2 * count else slice(len(ramps) // 2),
+            )
+            if before is None or abs(sum(before.lateness) / len(before.lateness) / lateness - 0.9) > 0.6:
+                return self
         return replace(self, sweep=with_turns(self.sweep, [turns], False))
+
+    def _turns(self, stretch: Stretch, ramps: Ramps, block: Block, part: slice) -> Turns | None:
+        if np.isnan(block.tracks[0].range_m[part]).all():
+            return None
+        delay, sweep = self.echoes[0].cycles * stretch.settings.delay_per_cycle, self.sweep
+        middles, fits = (
+            replace(ramps[part], turns=ramps.turns[part] + delay / 2),
+            [fit.part(part) for fit in block.fits],
+        )
+        others, scan = [line for own in self.lines for line in own], 16 + 12 * sweep.doubt(ramps.numbers[-1])
+        turns = probe_turns(block.beat, middles, sweep.period, fits, others, delay, scan)
+        return turns if turns and turns.error < 0.05 * fits[0].length else None
 
     def find_pattern(self, stretch: Stretch, ramps: Ramps, pattern: EchoPattern) -> None:
         """Keep the pattern's timeline true over these periods, from the strongest line that carries it."""

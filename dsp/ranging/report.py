@@ -198,7 +198,9 @@ def _estimate(
         track = replace(
             track, range_m=track.range_m + changes * coupling_s2 * (1 if sweep.is_up_first else -1)
         )
-        shake_m = 0.3 * float(changes[:4096].std()) * coupling_s2  # the acceleration is least known at the ends
+        shake_m = (
+            0.3 * float(changes[:4096].std()) * coupling_s2
+        )  # the acceleration is least known at the ends
     track = replace(track, velocity_mps=track.velocity_mps * (way or np.nan))
     start_s = 0.0 if first <= max(_FIRST_PERIODS, line.dwell) else float(track.time_s[0])
     start_s = (
@@ -233,7 +235,9 @@ def _estimate(
     # What is not known of the sweep is not known of the target either.
     # A stated period that the fit has not overruled is trusted as far as a clock would be.
     is_stated = _period(log, known) == settings.period_samples
-    scale_error = min(sweep.period_error / sweep.period, CLOCK_TOLERANCE if is_stated else 1) * known.has_clock
+    scale_error = (
+        min(sweep.period_error / sweep.period, CLOCK_TOLERANCE if is_stated else 1) * known.has_clock
+    )
     scale_error = max(scale_error, _SCALE_ERROR)
     uneven = (
         sweep.share_error

@@ -39,13 +39,17 @@ def settled(
         probes, miss = _probes(sighting, beat, ramps, fits, delay), None
         if probes and stretch.is_gapless:
             sweep = with_turns(doubted(replace(sweep, share_error=0.0), probes), probes, False)
-        is_plain = all(apart(one.frequency, other.frequency) < 1e-9 for one, other in zip(seen, echo.lines, strict=True))
+        is_plain = all(
+            apart(one.frequency, other.frequency) < 1e-9 for one, other in zip(seen, echo.lines, strict=True)
+        )
         if stretch.marks is None and echo.lines[0].is_steady and is_plain:
             sweep, miss = _by_phase(sighting, sweep, ramps, echo, fits)
         if stretch.settings.up_share is None:
             share, error = _share(sighting.sweep, probes, miss, stretch.stated_sweep().share)
             # The two turns move apart about their middle.
-            start = sweep.start - (share - sweep.share) * sweep.period / 2 * bool(probes and stretch.is_gapless)
+            start = sweep.start - (share - sweep.share) * sweep.period / 2 * bool(
+                probes and stretch.is_gapless
+            )
             sweep = replace(sweep, share=share, share_error=error, start=start)
     if sweep.start == 0 and not stretch.is_free_running:
         return sweep
@@ -79,7 +83,12 @@ def _probes(sighting: Sighting, beat: Beat, ramps: Ramps, fits: list[Fit], delay
     count = min(count, len(ramps) // 2) if sighting.dwell.stretch.is_free_running else count
     parts = [slice(count), slice(-count, None)][: 1 + sighting.dwell.stretch.is_free_running]
     scan = 16 + 12 * sweep.doubt(ramps.numbers[-1]) if sweep.start_error else 0.1 * fits[0].length + delay
-    probes = [probe_turns(beat, ramps[part], sweep.period, [fit.part(part) for fit in fits], sighting.lines, delay, scan) for part in parts]
+    probes = [
+        probe_turns(
+            beat, ramps[part], sweep.period, [fit.part(part) for fit in fits], sighting.lines, delay, scan
+        )
+        for part in parts
+    ]
     # What is left of a masker is strongest at the turns, and blurs them.
     least = 0.001 * sweep.period * bool(sighting.conditioning.maskers)
     return [replace(probe, error=max(probe.error, least)) for probe in probes if probe]
@@ -120,7 +129,9 @@ def _by_phase(
     )
 
 
-def _share(sweep: FittedSweep, probes: list[Turns], miss: tuple[float, float, float] | None, stated: float) -> tuple[float, float]:
+def _share(
+    sweep: FittedSweep, probes: list[Turns], miss: tuple[float, float, float] | None, stated: float
+) -> tuple[float, float]:
     """With its error. It is the stated one, unless the turns and the phase together make another more likely."""
     share, error = sweep.share, sweep.share_error or _UNEVEN_SHARE / 10
     if probes:

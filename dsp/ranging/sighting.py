@@ -13,7 +13,7 @@ from dsp.ranging.detect import detect
 from dsp.ranging.echo import EchoPattern
 from dsp.ranging.fitted import FittedSweep
 from dsp.ranging.follow import ripples
-from dsp.ranging.integrate import Dwell, integrate
+from dsp.ranging.integrate import Dwell, integrate, straightened_dwell
 from dsp.ranging.line import Line
 from dsp.ranging.stretch import Stretch
 from dsp.ranging.turns import Turns, doubted, kinks, measure_turns, probe_periods, with_turns
@@ -65,9 +65,17 @@ def sight(
     """None if there is no whole period."""
     if not len(ramps := stretch.take(sweep, first, periods)):
         return None
-    dwell = integrate(stretch, sweep, ramps, conditioning, pattern, reference)
-    lines = [detect(spectrum, stretch.settings.false_alarm_rate) for spectrum in dwell.spectra]
-    return Sighting(dwell, verify(dwell, lines), sweep, conditioning, first)
+    plain = _seen(integrate(stretch, sweep, ramps, conditioning, pattern), first)
+    return (
+        _with_spurs_of(_seen(straightened_dwell(plain.dwell, reference), first), plain)
+        if sweep.bend and reference
+        else plain
+    )
+
+
+def _seen(dwell: Dwell, first: float) -> Sighting:
+    lines = [detect(spectrum, dwell.stretch.settings.false_alarm_rate) for spectrum in dwell.spectra]
+    return Sighting(dwell, verify(dwell, lines), dwell.sweep, dwell.conditioning, first)
 
 
 def unmasked(sighting: Sighting, pattern: EchoPattern | None, refits: int = 3) -> Sighting:
@@ -252,13 +260,14 @@ def straightened(sighting: Sighting, pattern: EchoPattern | None) -> Sighting:
             dwell.rows[direction][:64], (skip, float(ramps.durations[0, direction])), line, others
         )
         bend.append(tuple(term / line.beat for term in terms) if line.beat else ())
-    if not any(bend):
+    # Chance may bend one ramp a little, but hardly both.
+    if not any(bend) or not (all(bend) or any(line.spread for (line,) in reference)):
         return sighting
     bent = replace(sighting, sweep=replace(sweep, bend=tuple(bend)))
     if bent.sweep.slope_span > 1.5:
         return sighting
     bent = bent.again(pattern, [line for (line,) in reference])
-    return _with_spurs_of(bent, sighting) if bent.verdict.has_echoes else sighting
+    return bent if bent.verdict.has_echoes else sighting
 
 
 def _with_spurs_of(bent: Sighting, plain: Sighting) -> Sighting:
@@ -269,15 +278,21 @@ def _with_spurs_of(bent: Sighting, plain: Sighting) -> Sighting:
         spurs = [line for line, reason in others if reason in (STATIONARY, UNBROKEN)]
         for line in echoes:
             half = bent.sweep.slope_span * (abs(line.frequency) + 0.25) / 2 + line.spread + 2 / length
-            is_beside_a_spur = any(apart(line.frequency, each.frequency) < half + each.spread for each in spurs)
-            was_an_echo = any(apart(line.frequency, each.frequency) < each.spread + 2 / length for each in plain.verdict.echoes[direction])
+            is_beside_a_spur = any(
+                apart(line.frequency, each.frequency) < half + each.spread for each in spurs
+            )
+            was_an_echo = any(
+                apart(line.frequency, each.frequency) < each.spread + 2 / length
+                for each in plain.verdict.echoes[direction]
+            )
             if was_an_echo or not is_beside_a_spur:
                 kept.append(line)
         narrow = [each for each in others if not each[0].spread or each[1] == STATIONARY]
         fresh = [
             (line, reason)
             for line, reason in bent.verdict.others[direction]
-            if not line.spread and all(apart(line.frequency, each.frequency) * length > 1 for each, _ in narrow)
+            if not line.spread
+            and all(apart(line.frequency, each.frequency) * length > 1 for each, _ in narrow)
         ]
         verdict.echoes.append(kept)
         verdict.others.append(narrow + fresh)

@@ -50,8 +50,8 @@ def measure_turns(
         and all(apart(other.frequency, own.frequency) > 1.5 / ramp + spread for own in echo)
     ]
     mirrors = [apart(line.frequency, -line.frequency) for line in echo if beat.is_real]
-    # No wider than holds as much noise as line, unless that would be under a few bins.
-    widest = max(min(_WIDEST_BAND, min(line.snr for line in echo) / 1.8), 3 / ramp, spread)
+    # No wider than holds a third as much noise as line, unless that would be under a few bins.
+    widest = max(min(_WIDEST_BAND, min(line.snr for line in echo) / 6), 3 / ramp, spread)
     band = max(min(widest, min([1.0, *distances, *mirrors]) / 4), 1.2 / ramp)
     frequencies = [abs(float(wrap(line.frequency))) if beat.is_real else line.frequency for line in echo]
     parting = apart(frequencies[0], frequencies[-1])
@@ -103,18 +103,25 @@ def _crossovers(beat: Beat, ramps: Ramps, period: float, echo: Sequence[Line], b
         found = [
             _crossover(new[each].mean(axis=0), old[each].mean(axis=0), width) for each in (kept, *groups)
         ]
-        if math.isnan(found[0]):
+        strays = found[0][1]
+        places = [place for place, _ in found]
+        if math.isnan(places[0]):
             return None
-        parts = [each for each in found[1:] if not math.isnan(each)]
+        parts = [each for each in places[1:] if not math.isnan(each)]
         scatter = float(np.std(parts, ddof=1)) / math.sqrt(len(parts)) if len(parts) > 2 else width / 4
         in_band = min(line.snr for line in echo) / (1.8 * band)
-        errors.append(max(scatter, width * math.sqrt((1 + 1 / in_band) / (in_band * len(kept))), bias, 0.25))
-        lateness.append(found[0] - new.shape[1] // 2 + float(rounding[turn, kept].mean()))
+        errors.append(
+            max(scatter, width * math.sqrt((1 + 1 / in_band) / (in_band * len(kept))), bias, strays / 2, 0.25)
+        )
+        lateness.append(places[0] - new.shape[1] // 2 + float(rounding[turn, kept].mean()))
     return Turns(tuple(lateness), math.sqrt(float(np.mean(np.square(errors)))), float(ramps.numbers.mean()))
 
 
-def _crossover(new: Array, old: Array, width: float) -> float:
-    """Where the contrast steps up, by the area under it, so that a long gap gives its middle. NaN for no step."""
+def _crossover(new: Array, old: Array, width: float) -> tuple[float, int]:
+    """Where the contrast steps up, by the area under it, so that a long gap gives its middle; NaN for no step.
+
+    And how many samples lie on the wrong side of it.
+    """
     edge = int(0.08 * len(new))
     contrast = ((new - old) / (new + old + 0.2))[edge : -edge or None].astype(float)
     low, high = np.percentile(contrast, (10, 90))
@@ -126,12 +133,14 @@ def _crossover(new: Array, old: Array, width: float) -> float:
         (totals[-1] - totals[bottom]) / max(len(totals) - bottom - 1, 1),
     )
     if min(before, after) < 0.4 or min(bottom, len(totals) - bottom) < width or high - low < 0.15:
-        return math.nan
+        return math.nan, 0
     # Out to where the contrast has settled on either side.
     rise = totals - totals[bottom] > 3 * width + 2 + np.count_nonzero(np.abs(sides) < 0.5)
     left, right = np.flatnonzero(rise[:bottom]), bottom + np.flatnonzero(rise[bottom:])
     first, last = int(left[-1]) if len(left) else 0, int(right[0]) if len(right) else len(totals) - 1
-    return edge + (first + last + 1) / 2 - float(totals[last] - totals[first]) / 2
+    place = (first + last + 1) / 2 - float(totals[last] - totals[first]) / 2
+    strays = np.count_nonzero(sides * (np.arange(len(sides)) - place) < -0.5 * width)
+    return edge + place, int(strays)
 
 
 def _breaks(beat: Beat, ramps: Ramps, period: float, frequency: float, band: float) -> Turns | None:
@@ -194,7 +203,11 @@ def doubted(sweep: FittedSweep, probes: list[Turns]) -> FittedSweep:
     slip, span = abs(sum(probes[-1].lateness) - sum(probes[0].lateness)), probes[-1].number - probes[0].number
     count = len(probes[0].lateness)
     is_slipping = slip > 3.5 * math.hypot(probes[0].error, probes[-1].error) * math.sqrt(count)
-    error = max(sweep.period_error, 10 * slip / span) if is_slipping and sweep.period_error else sweep.period_error
+    error = (
+        max(sweep.period_error, 10 * slip / span)
+        if is_slipping and sweep.period_error
+        else sweep.period_error
+    )
     return replace(sweep, start_error=sweep.period, period_error=error, pivot=probes[0].number)
 
 
