@@ -11,7 +11,7 @@ from dsp.base import SPEED_OF_LIGHT_MPS
 from dsp.ranging.beat import Beat
 from dsp.ranging.corrections import balanced, straightened
 from dsp.ranging.ranger import BeatFrame, Ranger
-from dsp.ranging.report import RangingReport
+from dsp.ranging.results import RangingReport
 from dsp.ranging.series import Track
 from dsp.ranging.settings import RangingSettings
 from dsp.waveform.sweep import Bend, Sweep, departure

@@ -13,7 +13,7 @@ from dsp.ranging.beat import Beat
 from dsp.ranging.detect import detect
 from dsp.ranging.line import Line
 from dsp.ranging.ranger import BeatFrame, Ranger
-from dsp.ranging.report import RangingReport
+from dsp.ranging.results import RangingReport
 from dsp.ranging.settings import RangingSettings
 from dsp.ranging.spectra import Spectrum, power_spectra
 from dsp.ranging.stretch import LEAKAGE_BINS

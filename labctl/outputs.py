@@ -14,6 +14,11 @@ def as_paths(paths: PathLike | Iterable[PathLike]) -> list[Path]:
     return [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(path) for path in paths]
 
 
+def check_picture_name(path: Path) -> None:
+    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"{path} must end in .png, .pdf or .svg")
+
+
 def claim(path: PathLike, force: bool, inputs: Iterable[PathLike] = ()) -> Path:
     """Check, before any work is done, that an output may be written."""
     path = Path(path)

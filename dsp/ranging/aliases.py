@@ -1,4 +1,4 @@
-"""Associate, second half: which ramp is up, which way the beat runs, and which alias each echo is.
+"""Read the pairs: which ramp is up, which way the beat runs, and which alias each echo is.
 
 Costs are in nats. A user's limits on range are a prior among them.
 """
@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dsp.ranging.associate import CLOSE, Motion, Trace, surprise
 from dsp.ranging.fitted import FittedSweep
 from dsp.ranging.gap import Gap
 from dsp.ranging.integrate import Dwell
+from dsp.ranging.pairing import CLOSE, Motion, Trace, surprise
 from dsp.ranging.spectra import power_spectra
 
 _MOST_ALIASES = 12
@@ -161,7 +161,7 @@ def _unfoldings(
         # A real beat has no sign, so a Doppler shift that exceeds the range's beat trades places with it.
         for mirror in (1, -1) if dwell.beat.is_real else (1,):
             second = mirror * traces[1].frequency
-            nearest = round(-first * durations[0] / durations[1] - second)
+            nearest = round(motion.opposite(first, second) - second)
             for turns in (nearest - 1, nearest, nearest + 1) if count < 2 else (nearest,):
                 yield (1, mirror), (side * count, turns), [first, second + turns]
 
@@ -234,15 +234,17 @@ def _doubts(dwell: Dwell, ranked: list[Reading], candidate: Candidate) -> list[s
         )
     if swaps := [each for each in close if each.mirrors != first.mirrors]:
         warnings.append(
-            f"With I alone, range and Doppler shift can trade places: the target may be at {swaps[0].cycles * metres:.3g} m"
-            f" instead, at a speed of {abs(swaps[0].doppler) * settings.mps_per_doppler:.2g} m/s. Record Q as well."
+            f"With I alone, range and Doppler shift can trade places: the target may be at"
+            f" {swaps[0].cycles * metres:.3g} m instead, at a speed of"
+            f" {abs(swaps[0].doppler) * settings.mps_per_doppler:.2g} m/s."
+            " Record Q as well."
         )
     delay = first.cycles * settings.delay_per_cycle
     if abs(candidate.delay - delay) > max(
         0.2 * duration * settings.delay_per_cycle, 8 * _CABLE_S * settings.sample_rate_hz, 4
     ):
         warnings.append(
-            f"The envelope's delay gives {candidate.delay / settings.delay_per_cycle * metres:.0f} m, and was overruled."
-            " Check that the APD's cable is as long as those of I and Q, and that it sits at this target."
+            f"The envelope's delay gives {candidate.delay / settings.delay_per_cycle * metres:.0f} m, and was"
+            " overruled. Check that the APD's cable is as long as those of I and Q, and that it sits at this target."
         )
     return warnings

@@ -1,165 +1,194 @@
-"""Associate, first half: pair the lines of the two directions on all the evidence. Costs are in nats."""
+"""Associate: pair a sighting's lines, read each pair as a range and a velocity, and apply the user's limits."""
 
+import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
-import numpy as np
-from scipy.optimize import linear_sum_assignment
+from dsp.ranging.aliases import Candidate, Reading, choose
+from dsp.ranging.beat import Window, apart
+from dsp.ranging.delay import envelope_delays, round_trips, with_envelopes
+from dsp.ranging.echo import EchoPattern
+from dsp.ranging.fitted import FittedSweep
+from dsp.ranging.follow import disturbs
+from dsp.ranging.followed import MOST_INTERFERERS, Followed, candidate_lines, followed, other_lines
+from dsp.ranging.gap import Gap
+from dsp.ranging.line import Echo, Line, Rejection
+from dsp.ranging.settle import settled
+from dsp.ranging.sighting import Sighting
+from dsp.ranging.spurs import may_be_a_spur
+from dsp.ranging.stretch import LEAKAGE_BINS
+from dsp.ranging.verify import LEAKAGE, rejection
 
-from dsp.base import Array
-from dsp.ranging.beat import Ramps, wrap
-from dsp.ranging.follow import Fit
-from dsp.ranging.line import Line
-from dsp.ranging.settings import RangingSettings
-from dsp.ranging.turns import phases_at_the_middle
-
-CLOSE = 4.6  # a reading that is less than a hundred times as likely as another has not been settled
-_UNPAIRED = 20.0
-_FADING_PERIODS = 4
+UNPAIRED = "It shows on one ramp direction only, or fits no line of the other."
+STILL = "It stands still, and ranging.moving_only is set."
+BEYOND = "It lies beyond ranging.max_range_m."
+_LONGEST_GAP_PROBE = 64  # periods
 
 
 @dataclass(frozen=True, eq=False)
-class Trace:
-    """What one line did over some periods.
+class Acquisition:
+    """`echoes` are as they were at the first of the dwell's periods, strongest first.
 
-    `frequency` is its mean and `drift` its change in a second. `advance` is its turn from one period to the
-    next, with a size of 1 when that is steady. `fading` is its amplitude against time, over the mean.
+    `interferers` are each direction's other lines that would disturb them.
     """
 
-    line: Line
-    frequency: float
-    power: float
-    drift: float = 0.0
-    drift_error: float = math.inf
-    advance: complex = 0j
-    fading: Array | None = None
-
-    @classmethod
-    def of(cls, fit: Fit, column: int, line: Line, ramps: Ramps, direction: int) -> "Trace":
-        seen, sizes = fit.locked[:, column], np.abs(fit.amplitudes[:, column])
-        if seen.sum() < 6 or line.dwell > 1:
-            return cls(line, line.frequency, line.power)
-        weights = np.minimum(sizes[seen], np.median(sizes[seen])) ** 2
-        weights /= weights.sum()
-        times_s, frequencies = ramps.times_s[seen], fit.frequencies[seen, column]
-        mean = float(weights @ frequencies)
-        times_s, frequencies = times_s - weights @ times_s, frequencies - mean
-        levers = weights * times_s / (weights @ times_s**2)
-        drift = float(levers @ frequencies)
-        # Summed in runs, since fading makes neighbouring errors alike.
-        terms = levers * (frequencies - drift * times_s)
-        runs = np.add.reduceat(terms, np.arange(0, len(terms), max(len(terms) // 16, 1)))
-        error = 1.2 * math.sqrt(max(float(terms @ terms), float(runs @ runs))) + 1e-30
-        phases = phases_at_the_middle(fit, column, ramps.turns[:, direction], mean)
-        advance = complex((phases[1:] * phases[:-1].conj()).mean()) if line.is_steady else 0j
-        return cls(line, mean, float(np.mean(sizes**2)), drift, error, advance, sizes / sizes.mean())
+    sighting: Sighting
+    sweep: FittedSweep
+    rejected: list[Rejection]
+    warnings: list[str]
+    echoes: list[Echo] = field(default_factory=list)
+    interferers: list[list[Line]] = field(default_factory=list)
 
 
-def surprise(deviations: float, most: float) -> float:
-    """The cost of a miss. Its tails are heavy, because a real bench departs from the model now and then."""
-    return min(5.5 * math.log1p(deviations**2 / 10), most)
-
-
-@dataclass(frozen=True)
-class Motion:
-    """How the two lines of an echo must move, given how long each ramp takes and for how many periods they were seen."""
-
-    settings: RangingSettings
-    durations: tuple[float, ...]
-    periods: int
-
-    def drift_cost(self, traces: tuple[Trace, ...], doppler: float, way: int, mirror: int = 1) -> float:
-        """Range changes as the Doppler shift says. `way` is 1 if the up ramp is first, and −1 if not."""
-        if len(traces) == 1:
-            return 0.0
-        error, rates = (
-            math.hypot(*(trace.drift_error for trace in traces)),
-            sum(1 / each for each in self.durations),
-        )
-        per_doppler = self.settings.mps_per_doppler / self.settings.metres_per_cycle
-        seen, due = (traces[0].drift - mirror * traces[1].drift) / rates, way * doppler * per_doppler
-        slack = math.hypot(
-            error / rates, 0.1 * due, (0.05 / self.durations[0] + traces[0].line.spread / 10) * per_doppler
-        )
-        cost = surprise((seen - due) / slack, 12)
-        # Lines that cross a bin in each period are plainly seen to do so.
-        least = abs(due) - (traces[0].line.spread + traces[1].line.spread) / 4 * per_doppler
-        is_fast = least * sum(self.durations) / self.settings.sample_rate_hz > 0.75 and self.periods >= 6
-        if is_fast and abs(abs(seen) - abs(due)) > 0.3 * abs(due):
-            cost += _UNPAIRED
-        # What the two drifts have in common is acceleration, which is seldom as plain as this.
-        return cost + surprise(
-            (traces[0].drift + mirror * traces[1].drift) / math.hypot(error, 0.3 * seen * rates), 5
-        )
-
-    def doppler(self, first: float, second: float) -> float:
-        """The least shift that the two frequencies allow."""
-        second += round(-first * self.durations[0] / self.durations[1] - second)
-        return (first * self.durations[0] + second * self.durations[1]) / sum(self.durations)
-
-    def pair_cost(self, first: Trace, second: Trace, way: int) -> float:
-        doppler = self.doppler(first.frequency, second.frequency)
-        # A receiver's gain differs a little between the two frequencies.
-        mismatch = max(abs(10 * math.log10(first.power / second.power)) - 1.5, 0) / 2.5
-        is_still = abs(doppler) < first.line.spread + second.line.spread + 0.5 / self.durations[0]
-        cost = min(mismatch**2, 8 if is_still else 4 + 3 * mismatch) + self.drift_cost(
-            (first, second), doppler, way
-        )
-        widths = sorted(trace.line.spread * self.durations[0] + 3 for trace in (first, second))
-        cost += surprise(3 * math.log(widths[1] / widths[0]), 12)
-        if (steadiness := min(abs(first.advance), abs(second.advance))) > 0.5:
-            # The phase advances with the velocity alone: alike for both lines, and as the Doppler shift says.
-            due = np.exp(-2j * np.pi * doppler * sum(self.durations))
-            misses = np.angle([first.advance * second.advance.conjugate(), first.advance * due])
-            cost += steadiness * (surprise(misses[0] / 0.3, 6) + surprise(misses[1] / 0.5, 2))
-        # Among equals, the least motion wins.
-        return cost + _fading_cost(first.fading, second.fading) + (4 * float(wrap(doppler))) ** 2
-
-
-def _fading_cost(first: Array | None, second: Array | None) -> float:
-    """Both lines of an echo fade together, as far as they fade slowly."""
-    if first is None or second is None or (runs := len(first) // _FADING_PERIODS) < 4:
-        return 0.0
-    misses = (first - second)[: runs * _FADING_PERIODS].reshape(runs, -1)
-    noise = float(misses.var(axis=1, ddof=1).mean()) / _FADING_PERIODS
-    return min(max(float(np.mean(misses.mean(axis=1) ** 2)) - 2 * noise, 0) / (0.02 + noise), 8)
-
-
-@dataclass(frozen=True)
-class Pairing:
-    """The lines of each echo, strongest first; and those of another pairing that fits nearly as well."""
-
-    pairs: list[tuple[int, ...]]
-    rivals: list[tuple[int, ...]]
-
-
-def pair_lines(traces: list[list[Trace]], motion: Motion, ways: tuple[int, ...]) -> Pairing:
-    """`ways` are the orders of the ramps that are still possible. A sawtooth's lines stand alone."""
-    if len(traces) == 1:
-        return Pairing([(index,) for index in range(len(traces[0]))], [])
-    tables = [
-        np.array([[motion.pair_cost(one, other, way) for other in traces[1]] for one in traces[0]])
-        for way in ways
+def associate(sighting: Sighting, pattern: EchoPattern | None) -> Acquisition:
+    dwell = sighting.dwell
+    lines = [candidate_lines(sighting, direction) for direction in range(len(dwell.rows))]
+    found = followed(sighting, lines, pattern) if all(lines) else None
+    pairs = found.pairing.pairs if found else []
+    unpaired = [
+        (direction, line)
+        for direction, own in enumerate(lines)
+        for index, line in enumerate(own)
+        if all(pair[direction] != index for pair in pairs)
     ]
-    total, pairs = min(map(_assigned, tables))
-    pairs.sort(key=lambda pair: -traces[0][pair[0]].power - traces[1][pair[1]].power)
-    # Only the strongest echo's rivals are sought, since that one gives the headline.
-    options = []
-    for table in tables if pairs else []:
-        barred = table.copy()
-        barred[pairs[0]] = _UNPAIRED
-        options.append(_assigned(barred))
-    other_total, others = min(options, default=(math.inf, []))
-    rivals = [pair for pair in others if pair[0] == pairs[0][0] or pair[1] == pairs[0][1]]
-    return Pairing(pairs, rivals if other_total < total + CLOSE else [])
+    rejected = sighting.verdict.rejections(dwell) + [rejection(dwell, *each, UNPAIRED) for each in unpaired]
+    warnings = _unpaired_warnings(sighting, unpaired, lines[0][pairs[0][0]].power if pairs else 0.0)
+    nothing = Acquisition(sighting, sighting.sweep, rejected, warnings)
+    if not found or not pairs:
+        return nothing
+    return _read(nothing, found, other_lines(sighting, lines[0][pairs[0][0]], unpaired), pattern)
 
 
-def _assigned(table: Array) -> tuple[float, list[tuple[int, ...]]]:
-    costs = np.minimum(table, _UNPAIRED)
-    rows, columns = linear_sum_assignment(costs)
-    pairs = [
-        (int(row), int(column))
-        for row, column in zip(rows, columns, strict=True)
-        if costs[row, column] < _UNPAIRED
+def _read(
+    nothing: Acquisition, found: Followed, others: list[list[Line]], pattern: EchoPattern | None
+) -> Acquisition:
+    """`nothing` is the acquisition as it stands with no echo."""
+    sighting, pairs = nothing.sighting, found.pairing.pairs
+    dwell, metres = sighting.dwell, sighting.dwell.stretch.settings.metres_per_cycle
+    delays = envelope_delays(sighting, found, others, pattern) if pattern else [math.nan] * len(pairs)
+    trips = round_trips(sighting, delays, pattern) if pattern else delays
+    candidates = [
+        Candidate(found.traces_of(pair), trip, None) for pair, trip in zip(pairs, trips, strict=True)
     ]
-    return float(costs[rows, columns].sum()), list(pairs)
+    if _has_a_gap(sighting, candidates[0]):
+        candidates[0] = replace(candidates[0], gap=functools.partial(_gap, found, pairs[0]))
+    choice = choose(dwell, sighting.sweep, found.motion, candidates)
+    echoes = [_echo(choice.sweep, found, *each) for each in zip(pairs, choice.readings, strict=True)]
+    if pattern:
+        echoes, others = with_envelopes(sighting, echoes, others, delays, pattern)
+    kept, rejected, warnings = [], list(nothing.rejected), list(nothing.warnings)
+    for pair, echo, reading in zip(pairs, echoes, choice.readings, strict=True):
+        if (reason := _excluded(sighting, len(found.ramps), echo, reading)) is None:
+            kept.append((pair, echo))
+            continue
+        rejected.append(rejection(dwell, 0, echo.lines[0], reason, abs(echo.cycles) * metres))
+        others = [[*own, line] for own, line in zip(others, echo.lines, strict=True)]
+        if reason == BEYOND and echo is echoes[0]:
+            warnings.append(
+                f"A return at {echo.cycles * metres:.3g} m lies beyond ranging.max_range_m and was left out."
+            )
+    if not kept:
+        return replace(nothing, rejected=rejected, warnings=warnings)
+    (pair, main), sweep = kept[0], choice.sweep
+    seen = [trace.line for trace in found.traces_of(pair)]
+    if not sighting.is_survey:
+        sweep = settled(
+            replace(sighting, sweep=sweep), found.follower.beat, found.ramps, main, seen, found.fits_of(pair)
+        )
+    if pair == pairs[0]:
+        warnings += choice.warnings + _rival_warnings(found, sweep)
+    if may_be_a_spur(dwell, seen[0]):
+        warnings.append(
+            f"The line at {main.cycles * metres:.4g} m shows no break at the sweep's turns, so it may be pick-up or a"
+            " spur. Block the beam to tell."
+        )
+    echoes = [echo for _, echo in kept]
+    interferers = [_disturbing(own, echoes, direction, dwell.window) for direction, own in enumerate(others)]
+    return Acquisition(sighting, sweep, rejected, warnings, echoes, interferers)
+
+
+def _has_a_gap(sighting: Sighting, candidate: Candidate) -> bool:
+    """Whether the gap after each turn can be measured. A glide passes through leakage, which must come out first."""
+    is_clear = all(
+        line.power < 10 * candidate.traces[0].power
+        for own in sighting.verdict.others
+        for line, reason in own
+        if line.spread and reason == LEAKAGE
+    )
+    is_steady = len(candidate.traces) == 2 and all(trace.line.is_steady for trace in candidate.traces)
+    return is_clear and is_steady and sighting.dwell.stretch.is_gapless and not sighting.is_survey
+
+
+def _gap(found: Followed, pair: tuple[int, ...], longest: float) -> Gap:
+    count = min(math.ceil(4 + 8 / found.traces_of(pair)[0].line.snr), _LONGEST_GAP_PROBE)
+    # Turns that could not be measured are where the trigger put them, at the start of the gap.
+    scan = 6 + (4 * found.follower.sweep.start_error or longest / 2)
+    return Gap.of(
+        found.follower.beat, found.ramps[:count], found.fits_of(pair, count), longest, math.ceil(scan)
+    )
+
+
+def _echo(sweep: FittedSweep, found: Followed, pair: tuple[int, ...], reading: Reading) -> Echo:
+    beats = sweep.beats(reading.cycles, found.motion.durations)
+    lines = [
+        line._replace(frequency=mirror * line.frequency + turns, beat=beat)
+        for line, mirror, turns, beat in zip(
+            found.lines_of(pair), reading.mirrors, reading.turns, beats, strict=True
+        )
+    ]
+    return Echo(tuple(lines), reading.cycles)
+
+
+def _excluded(sighting: Sighting, periods: int, echo: Echo, reading: Reading) -> str | None:
+    """Why the user does not want this echo, if so."""
+    stretch, length = sighting.dwell.stretch, sighting.dwell.window.lengths[0]
+    settings = stretch.settings
+    range_m = echo.cycles * settings.metres_per_cycle
+    if range_m < settings.min_range_m or echo.cycles < stretch.blind_cycles:
+        return LEAKAGE
+    if range_m > (settings.max_range_m or math.inf):
+        return BEYOND
+    if settings.moving_only and len(echo.lines) == 2 and not settings.cancels_clutter:
+        noise_bins = 3 / math.sqrt(echo.lines[0].snr * length * periods)
+        return STILL if abs(reading.doppler) * length < 0.05 + noise_bins else None
+    return None
+
+
+def _disturbing(lines: list[Line], echoes: list[Echo], direction: int, window: Window) -> list[Line]:
+    """Those that pull on an echo, the hardest first."""
+    length, own = window.lengths[direction], [echo.lines[direction] for echo in echoes]
+
+    def pull(line: Line) -> float:
+        return max(
+            line.power / (each.power * max(apart(line.frequency, each.frequency) * length, 1) ** 2)
+            for each in own
+        )
+
+    kept = [line for line in lines if line.is_steady and any(disturbs(line, each, length) for each in own)]
+    return sorted(kept, key=pull, reverse=True)[:MOST_INTERFERERS]
+
+
+def _unpaired_warnings(sighting: Sighting, unpaired: list[tuple[int, Line]], strongest: float) -> list[str]:
+    dwell = sighting.dwell
+    return [
+        "A return shows on one ramp direction only, and was left out: its other line may lie under the"
+        " leakage or a spur."
+        for direction, line in unpaired
+        if line.power > 2 * strongest
+        and dwell.cycles(direction, line.frequency) > LEAKAGE_BINS
+        and line.snr * sum(dwell.window.lengths) > 30
+    ]
+
+
+def _rival_warnings(found: Followed, sweep: FittedSweep) -> list[str]:
+    settings, durations, readings = found.motion.settings, found.motion.durations, []
+    for pair in found.pairing.rivals:
+        first, second = (trace.frequency for trace in found.traces_of(pair))
+        cycles, doppler = sweep.read([first, found.motion.opposite(first, second)], durations)
+        readings.append(
+            f"{abs(cycles) * settings.metres_per_cycle:.3f} m at {doppler * settings.mps_per_doppler:.3g} m/s"
+        )
+    return [
+        "The lines of the up and the down ramps can be paired in two ways: a target may be"
+        f" {' and '.join(readings)} instead. Record more periods."
+    ] * bool(readings)

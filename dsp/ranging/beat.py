@@ -1,11 +1,12 @@
 """The receiver's samples, and where the ramps lie in them. Frequencies are in cycles a sample."""
 
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.base import Array
+from dsp.ranging.kernels import cut_rows
 
 
 def _for_kernels(codes: Array) -> Array:
@@ -60,6 +61,8 @@ class Beat:
         return replace(self, scale=(self.scale[0], -self.scale[1]), offset=(self.offset[0], -self.offset[1]))
 
     def less(self, level: complex) -> "Beat":
+        if not level:
+            return self
         return replace(self, offset=(self.offset[0] - level.real, self.offset[1] - level.imag))
 
     def since(self, first: int) -> "Beat":
@@ -68,18 +71,16 @@ class Beat:
 
     def cut(self, starts: Array, length: int) -> Array:
         """Complex samples from each start, along a new last axis. Zero outside the capture."""
-        rows, firsts = np.zeros((starts.size, length), np.complex64), starts.ravel() - self.first
-        is_whole = (firsts >= 0) & (firsts + length <= len(self))
-        parts = [(rows.real, self.i), (rows.imag, self.q)][: 1 if self.is_real else 2]
-        for (part, codes), scale, offset in zip(parts, self.scale, self.offset, strict=False):
-            gain, shift = np.float32(scale), np.float32(offset)
-            if is_whole.any():
-                part[is_whole] = sliding_window_view(codes, length)[firsts[is_whole]] * gain + shift
-            for row in np.flatnonzero(~is_whole):
-                first, end = max(firsts[row], 0), min(firsts[row] + length, len(self))
-                if first < end:
-                    part[row, first - firsts[row] : end - firsts[row]] = codes[first:end] * gain + shift
+        rows = np.empty((starts.size, length), np.complex64)
+        cut_rows(*self.for_kernels, np.asarray(starts.ravel() - self.first, np.int64), rows.view(np.float32))
         return rows.reshape(*starts.shape, length)
+
+    @functools.cached_property
+    def for_kernels(self) -> tuple[Array, Array, Array]:
+        """I, Q and their scaling. Always read-only, or Numba would compile a kernel once for each kind of array."""
+        i, q = self.i.view(), self.q.view()
+        i.flags.writeable = q.flags.writeable = False
+        return i, q, np.array([*self.scale, *self.offset], float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +108,10 @@ class Ramps:
     @property
     def end(self) -> float:
         return float(self.turns[-1, -1]) + self.usable[-1]
+
+    def swept(self, direction: int) -> float:
+        """The samples over which a ramp's mean slope is taken. A sawtooth's may include no flyback."""
+        return float(self.durations[0, direction]) if len(self.usable) == 2 else self.usable[0]
 
     @property
     def next_start(self) -> float:

@@ -1,13 +1,11 @@
 """What a user should know before trusting a report."""
 
 import math
-from typing import TYPE_CHECKING
 
 from dsp.ranging.fitted import FittedSweep
-from dsp.ranging.log import RangingLog
-
-if TYPE_CHECKING:
-    from dsp.ranging.report import RangingReport, TargetEstimate
+from dsp.ranging.log import Circumstances, RangingLog
+from dsp.ranging.results import RangingReport, TargetEstimate
+from dsp.ranging.verify import LEAKAGE
 
 _LOW_RAMP_SNR = 30.0  # below this in one ramp, noise starts to win
 _PERIOD_TOLERANCE = 2e-4  # two crystal clocks may differ by this much
@@ -21,46 +19,44 @@ def no_target(log: RangingLog) -> str:
     found = "No target stands out of the noise within the ranges asked for."
     if not log.rejected:
         return found
-    line = max(
-        log.rejected,
-        key=lambda each: (
-            each.snr_db * ("min_range_m" not in each.reason) - 1e3 * ("min_range_m" in each.reason)
-        ),
-    )
+    line = max(log.rejected, key=lambda each: (each.reason != LEAKAGE, each.snr_db))
     return f"{found} A line at {line.range_m:.4g} m was rejected. {line.reason}"
 
 
 def cautions(
-    found: "RangingReport",
+    found: RangingReport,
     log: RangingLog,
+    known: Circumstances,
     sweep: FittedSweep,
-    heirs: list["TargetEstimate"],
+    heirs: list[TargetEstimate],
     agreement: tuple[float, float] | None,
     mean_power: float,
 ) -> list[str]:
     return [
-        *_of_the_sweep(found, log, sweep),
-        *_of_the_echo(found, log, heirs, mean_power),
-        *_of_motion(found, log, agreement),
+        *_of_the_sweep(found, log, known, sweep),
+        *_of_the_echo(found, log, known, heirs, mean_power),
+        *_of_motion(found, log, known, agreement),
     ]
 
 
-def _of_the_sweep(found: "RangingReport", log: RangingLog, sweep: FittedSweep) -> list[str]:
-    settings, known, said = log.settings, log.circumstances, []
-    assert known is not None and found.period_s is not None and found.up_share is not None
+def _of_the_sweep(
+    found: RangingReport, log: RangingLog, known: Circumstances, sweep: FittedSweep
+) -> list[str]:
+    settings, said = log.settings, []
+    period_s, up_share = found.period_s or 0.0, found.up_share or 0.0
     stated_s = settings.sweep.period_s
-    if known.has_clock and abs(found.period_s / stated_s - 1) > _PERIOD_TOLERANCE:
+    if known.has_clock and abs(period_s / stated_s - 1) > _PERIOD_TOLERANCE:
         said.append(
-            f"The sweep repeats every {found.period_s:.6g} s, and sweep.period_s says {stated_s:.6g} s. The fitted"
+            f"The sweep repeats every {period_s:.6g} s, and sweep.period_s says {stated_s:.6g} s. The fitted"
             " period was used; check that key and the sample rate."
         )
-    if known.directions == 2 and abs(found.up_share - (settings.up_share or 0.5)) > _SHARE_TOLERANCE:
+    if known.directions == 2 and abs(up_share - (settings.up_share or 0.5)) > _SHARE_TOLERANCE:
         said.append(
-            f"The triangle is uneven: its up ramp takes {found.up_share:.2%} of the period. That was allowed for."
+            f"The triangle is uneven: its up ramp takes {up_share:.2%} of the period. That was allowed for."
         )
-    if settings.sweep.shape == "sawtooth" and settings.up_share is None and found.up_share < 0.93:
+    if settings.sweep.shape == "sawtooth" and settings.up_share is None and up_share < 0.93:
         said.append(
-            f"The beat is steady for only {found.up_share:.0%} of the period. The slope was taken as sweep.bandwidth_hz"
+            f"The beat is steady for only {up_share:.0%} of the period. The slope was taken as sweep.bandwidth_hz"
             " over the whole period; if that width is swept in the ramp alone, set sweep.up_share."
         )
     if sweep.departure > _BEND_TOLERANCE:
@@ -74,15 +70,21 @@ def _of_the_sweep(found: "RangingReport", log: RangingLog, sweep: FittedSweep) -
         said.append(
             "The beat is at negative frequency, and was read as if I and Q were swapped. If the target is past"
             f" {known.duration * settings.metres_per_cycle / 2:.3g} m instead, set ranging.beat_sign to positive."
+            + " If the sync channel is inverted instead, the velocity has the other sign."
+            * (known.is_synced and known.directions == 2)
         )
     return said
 
 
 def _of_the_echo(
-    found: "RangingReport", log: RangingLog, heirs: list["TargetEstimate"], mean_power: float
+    found: RangingReport,
+    log: RangingLog,
+    known: Circumstances,
+    heirs: list[TargetEstimate],
+    mean_power: float,
 ) -> list[str]:
-    settings, known, main, said = log.settings, log.circumstances, found.targets[0], []
-    assert known is not None
+    settings, main, said = log.settings, found.targets[0], []
+    estimators = log.targets[main.id].estimators
     limit_m, periods = known.duration * settings.metres_per_cycle / 2, len(found.track.time_s)
     if known.directions == 2 and any(each.range_m.value > limit_m for each in found.targets):
         said.append(
@@ -113,9 +115,9 @@ def _of_the_echo(
             f"The line is {found.line_width_m:.3g} m wide, from phase noise, a bent sweep or returns too close to"
             " resolve. The range is its centre."
         )
-    elif wants_pattern and main.line.dwell == 1 and log.estimators["raw"] > 0.02 * log.estimators.total():
+    elif wants_pattern and main.line.dwell == 1 and estimators["raw"] > 0.02 * estimators.total():
         said.append(
-            f"The symbols were not found in the echo of {log.estimators['raw']} periods, which were"
+            f"The symbols were not found in the echo of {estimators['raw']} periods, which were"
             " ranged with the raw estimator."
         )
     if main.range_m.error is None:
@@ -131,9 +133,10 @@ def _of_the_echo(
     return said
 
 
-def _of_motion(found: "RangingReport", log: RangingLog, agreement: tuple[float, float] | None) -> list[str]:
-    sweep, known, velocity = log.settings.sweep, log.circumstances, found.targets[0].velocity_mps
-    assert known is not None
+def _of_motion(
+    found: RangingReport, log: RangingLog, known: Circumstances, agreement: tuple[float, float] | None
+) -> list[str]:
+    sweep, velocity = log.settings.sweep, found.targets[0].velocity_mps
     if known.directions == 1:
         shift_m = sweep.doppler_hz_per_mps / sweep.beat_hz_per_m
         shows = sweep.doppler_hz_per_mps * sweep.ramp_s > 0.1

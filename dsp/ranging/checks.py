@@ -1,4 +1,4 @@
-"""Verify, once a target is tracked: that it is there, that it is one target, and that it moves as its Doppler shift says."""
+"""Verify a tracked target: that it is there, that it is one target, and that it moves as its Doppler shift says."""
 
 import math
 from collections.abc import Mapping

@@ -13,6 +13,7 @@ from dsp.ranging.echo import EchoPattern
 from dsp.ranging.line import Line
 from dsp.ranging.stretch import Stretch
 
+MOST_DRIFT_TERMS = 3
 _CLUTTER_PERIODS = 15  # in the running mean: long against a walker's phase, short against a receiver's drift
 _ENVELOPE_TAPS = (-2, -1, 1, 2)  # the receiver's filter, and a delay that is no whole sample
 _BATCH_SAMPLES = 1 << 15

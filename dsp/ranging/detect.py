@@ -153,10 +153,15 @@ def _measured(
             height = math.exp(middle + curvature * shift**2 / 2)
             line = Line(_signed((top + shift) / size, spectrum), height * HANN_BINS / spectrum.length, floor)
             return _Peak(line, low, high, _is_clear(spectrum, top, looks))
-    centre, total = float(excess @ cells / excess.sum()), float(excess.sum() / size)
-    return _Peak(
-        Line(_signed(centre / size, spectrum), total, floor, (high - low) / (2 * size)), low, high, False
-    )
+    centre, total, half = float(excess @ cells / excess.sum()), float(excess.sum() / size), (high - low) / 2
+    if width > 1:
+        # Smoothing has widened it. Four fifths of a line's power lie within 0.6 of its half-width.
+        totals = np.maximum.accumulate(
+            np.cumsum(np.minimum(spectrum.power[cells % size], 2 * width * power[top]) - floor)
+        )
+        first, last = np.searchsorted(totals, totals[-1] * np.array([0.1, 0.9]))
+        half = min(half, max((last - first) / 1.2, 2 * spectrum.per_bin))
+    return _Peak(Line(_signed(centre / size, spectrum), total, floor, half / size), low, high, False)
 
 
 def _signed(frequency: float, spectrum: Spectrum) -> float:

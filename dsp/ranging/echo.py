@@ -8,6 +8,7 @@ from scipy import fft
 
 from dsp.alignment import Match, PatternFinder
 from dsp.base import Array
+from dsp.compiled import kernel
 from dsp.ranging.beat import Beat, wrap
 from dsp.ranging.line import Line
 from dsp.timeline import Timeline
@@ -66,21 +67,41 @@ class EchoPattern:
         self._last_position = match.position % period_samples if match else None
         return match
 
+    def prepare(self, length: int) -> None:
+        """Make the table of the envelope, for windows of up to this length."""
+        if length > self._ones:
+            self._ones = length + length // 8
+            positions = np.arange(0.5, math.ceil(self.finder.length) + self._ones + 0.5)
+            symbols = (positions / self.finder.samples_per_symbol).astype(np.int64)
+            self._table = np.concatenate(
+                [np.ones(self._ones, np.float32), self._field.astype(np.float32).take(symbols, mode="wrap")]
+            )
+
     def envelope(self, starts: Array, length: int, delays: Array) -> tuple[Array, Array]:
         """√x at the sample rate after a stretch of ones, and where each line of each window starts in it.
 
         A line whose delay is NaN has no envelope, and gets the ones.
         """
-        if length > self._ones:
-            self._ones = length + length // 8
-            positions = np.arange(math.ceil(self.finder.length) + self._ones) + 0.5
-            symbols = (positions / self.finder.samples_per_symbol).astype(np.int64) % len(self._field)
-            self._table = np.concatenate(
-                [np.ones(self._ones, np.float32), self._field.astype(np.float32)[symbols]]
-            )
-        positions = starts + self.timeline.at(starts + length / 2)
-        places = (positions[:, None] - delays) % self.finder.length + self._ones
-        return self._table, np.fmax(places, 0).astype(np.int64)
+        self.prepare(length)
+        at_zero = self.timeline.at(length / 2)
+        return self._table, _places(
+            np.ascontiguousarray(starts),
+            1 + self.timeline.slope,
+            at_zero - delays,
+            self.finder.length,
+            self._ones,
+        )
+
+
+@kernel
+def _places(starts: Array, rate: float, offsets: Array, length: float, ones: int) -> Array:
+    places = np.zeros((len(starts), len(offsets)), np.int64)
+    for ramp in range(len(starts)):
+        for line in range(len(offsets)):
+            place = starts[ramp] * rate + offsets[line]
+            if not math.isnan(place):
+                places[ramp, line] = int(place - length * math.floor(place / length)) + ones
+    return places
 
 
 def demodulate_broad(

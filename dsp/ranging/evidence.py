@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.base import Array
-from dsp.ranging.acquire import Acquisition
+from dsp.ranging.associate import Acquisition
 from dsp.ranging.beat import wrap
 from dsp.ranging.detect import threshold
 from dsp.ranging.views import peaks_of
@@ -30,7 +30,7 @@ class Profile:
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """The first samples of the dwell as they came, the fitted turns among them, and each direction's profile."""
+    """The first samples of the dwell, the fitted turns among them, and each direction's profile."""
 
     time_s: Array
     samples: Array

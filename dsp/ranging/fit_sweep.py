@@ -203,6 +203,13 @@ def _by_lines(means: Array, looks: int, ramp: float) -> float | None:
 def _sharpness(means: Array, looks: float, steps: int, is_lopsided: bool) -> complex:
     """It rises and falls once round the ramp, so its first harmonic places the peak. In deviations of one score."""
     excess = np.where(means > 1 + 4.5 / math.sqrt(looks) + 5 / looks, means - 1, 0)
+    if not is_lopsided:
+        # An echo is there at every start. A flyback, or the skirt of a step at the turn, shows at some only.
+        pooled = ndimage.uniform_filter1d(
+            excess.reshape(-1, steps, excess.shape[1]).sum(axis=0), 7 + excess.shape[1] // 100, axis=1
+        )
+        lasting = excess * (pooled.min(axis=0) >= 0.1 * pooled.max(axis=0))
+        excess = lasting if lasting.any() else excess
     contrast = (means - np.roll(means, steps, axis=0)) * (excess > 0) if is_lopsided else excess
     scores = (contrast**2).sum(axis=1).reshape(-1, steps).sum(axis=0)
     # Each cell's own noise, or a twentieth of its height, since no line is steadier than that.

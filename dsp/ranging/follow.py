@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -45,6 +46,14 @@ class Shapes:
             row[:] = line.beat * self.sweep.warp(self.direction, places, self.duration)
         return cycles
 
+    def phasors(self, lines: Sequence[Line], length: int) -> Array:
+        """For the kernels, which take rows of no length for a straight sweep."""
+        return (
+            phasors(self.cycles(lines, 0, length))
+            if self.sweep.bend
+            else np.empty((len(lines), 0), np.complex64)
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
@@ -86,7 +95,9 @@ class Fit:
     def rest(self, beat: Beat, tones: Array, first: int = 0) -> Array:
         """The samples less those tones, and less their mirror images in a real beat."""
         total = tones.sum(axis=1)
-        return beat.cut(self.starts + first, tones.shape[2]) - (2 * total.real if beat.is_real else total)
+        return np.asarray(
+            beat.cut(self.starts + first, tones.shape[2]) - (2 * total.real if beat.is_real else total)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,19 +122,68 @@ class Follower:
 
         The first `sought` lines are searched for when they move, and the `estimator` is that of the very first.
         """
-        elapsed_s = np.diff(ramps.times_s, prepend=ramps.times_s[0] if time_s is None else time_s)
-        starts = self.window.starts(ramps)
-        loops = [
-            _Loop(self, direction, ramps, starts[:, direction].copy(), list(each), sought)
-            for direction, each in enumerate(lines)
-        ]
-        jobs = [functools.partial(loop.run, elapsed_s, estimator) for loop in loops]
-        if len(ramps) * self.window.lengths[0] > _WORTH_A_THREAD:
+        times_s, starts = ramps.times_s, self.window.starts(ramps)
+        elapsed_s = times_s - np.concatenate(([times_s[0] if time_s is None else time_s], times_s[:-1]))
+
+        def fitted(direction: int) -> Fit:
+            loop = _Loop(self, direction, ramps, starts[:, direction].copy(), list(lines[direction]), sought)
+            loop.run(elapsed_s, estimator)
+            return loop.fit(elapsed_s)
+
+        jobs = [functools.partial(fitted, direction) for direction in range(len(lines))]
+        if self.pattern is not None and self.pattern.timeline:
+            self.pattern.prepare(max(self.window.lengths))  # before two threads ask for it
+        return (
             in_parallel(jobs)
-        else:
-            for job in jobs:
-                job()
-        return [loop.fit(elapsed_s) for loop in loops]
+            if len(ramps) * self.window.lengths[0] > _WORTH_A_THREAD
+            else [job() for job in jobs]
+        )
+
+    def ripples(
+        self,
+        ramps: Ramps,
+        lines: Sequence[Sequence[Line]],
+        columns: Sequence[int],
+        time_s: float | None = None,
+    ) -> tuple[int, Array]:
+        """The ripple in the amplitude of some steady lines, a row each, over these periods; and where it starts.
+
+        It is zero between the windows, and in a direction that has no lines.
+        """
+        starts, beat = self.window.starts(ramps), self.beat
+        first, ahead_s = int(starts[0, 0]), 0.0 if time_s is None else float(ramps.times_s[0]) - time_s
+        found = np.zeros((len(columns), int(starts[-1, -1]) + self.window.lengths[-1] - first), np.float32)
+        for direction, (own, column, length) in enumerate(
+            zip(lines, starts.T, self.window.lengths, strict=True)
+        ):
+            if entries := _steady_entries(own, beat.is_real, length):
+                order, steady = [index for index, _ in entries], [line for _, line in entries]
+                shapes = Shapes(
+                    self.sweep,
+                    direction,
+                    self.window.skip + 0.5,
+                    ramps.swept(direction),
+                    self.delay_per_cycle,
+                )
+                part = np.zeros((len(columns), int(column[-1] - column[0]) + length), np.float32)
+                kernels.fill_ripples(
+                    *(*beat.for_kernels, column - beat.first, length),
+                    *(
+                        np.array([line.frequency + line.drift * ahead_s for line in steady]),
+                        shapes.phasors(steady, length),
+                    ),
+                    *(np.array([order.index(each) for each in columns]), part),
+                )
+                found[:, column[0] - first :][:, : part.shape[1]] += part
+        return first, found
+
+
+def _steady_entries(lines: Sequence[Line], is_real: bool, length: int) -> list[tuple[int, Line]]:
+    """For the kernels: strongest first, each with its index. A real line's mirror image has −1 less that index."""
+    entries = [(index, line) for index, line in enumerate(lines) if line.is_steady]
+    if is_real:
+        entries += [(-1 - index, line.mirrored()) for index, line in entries if _image_pulls(line, length)]
+    return sorted(entries, key=lambda entry: -entry[1].power)
 
 
 class _Loop:
@@ -135,14 +195,9 @@ class _Loop:
         self._follower, self._starts, self._lines = follower, starts, lines
         self._length = length = follower.window.lengths[direction]
         self._lateness = starts - ramps.turns[:, direction]
-        skip, duration = float(self._lateness[:16].mean()), float(ramps.durations[0, direction])
+        skip, duration = sum(head := self._lateness[:16].tolist()) / len(head), ramps.swept(direction)
         self._shapes = Shapes(follower.sweep, direction, skip, duration, follower.delay_per_cycle)
-        entries = [(index, line) for index, line in enumerate(lines) if line.is_steady]
-        if follower.beat.is_real:
-            entries += [
-                (-1 - index, line.mirrored()) for index, line in entries if _image_pulls(line, length)
-            ]
-        entries.sort(key=lambda entry: -entry[1].power)
+        entries = _steady_entries(lines, follower.beat.is_real, length)
         self._order, self._steady = [index for index, _ in entries], [line for _, line in entries]
         reaches = [SEARCH_BINS * (max(index, -1 - index) < sought) for index in self._order]
         self._states = np.array(
@@ -164,27 +219,32 @@ class _Loop:
     def run(self, elapsed_s: Array, estimator: Estimator) -> None:
         if not self._steady:
             return
-        beat, length, main = (
-            self._follower.beat,
-            self._length,
+        beat, length = self._follower.beat, self._length
+        main, curves = (
             self._order.index(0) if 0 in self._order else 0,
+            self._shapes.phasors(self._steady, length),
         )
-        curves = phasors(self._shapes.cycles(self._steady, 0, length if self._follower.sweep.bend else 0))
         if 0 not in self._order or not (self._is_matched or estimator == "normalize"):
             estimator = "matched"
-        kernels.follow_ramps(
-            *(_readable(beat.i), _readable(beat.q), np.array([*beat.scale, *beat.offset])),
-            *(self._starts - beat.first, length, *self._envelope, curves, elapsed_s, self._states),
-            *(_passes(self._steady, main, length), main, _CODES[estimator], *self._found, self._unexplained),
-        )
+        arguments: list[Any] = [
+            *beat.for_kernels,
+            self._starts - beat.first,
+            length,
+            *self._envelope,
+            curves,
+            elapsed_s,
+        ]
+        arguments += [self._states, _passes(self._steady, main, length), main, _CODES[estimator]]
+        arguments += [*self._found, self._unexplained]
+        kernels.follow_ramps(*arguments)
 
     def fit(self, elapsed_s: Array) -> Fit:
         lines, shape = list(self._lines), (len(self._starts), len(self._lines))
         found = np.zeros(shape), np.zeros(shape, complex), np.zeros(shape, bool)
         for column, (index, state) in enumerate(zip(self._order, self._states.tolist(), strict=True)):
             if index >= 0:
-                lines[index] = replace(
-                    lines[index], frequency=state[kernels.FREQUENCY], power=state[kernels.POWER]
+                lines[index] = lines[index]._replace(
+                    frequency=state[kernels.FREQUENCY], power=state[kernels.POWER]
                 )
                 for whole, part in zip(found, self._found, strict=True):
                     whole[:, index] = part[:, column]
@@ -214,13 +274,6 @@ def disturbs(other: Line, line: Line, length: int) -> bool:
     return other.power * max(10 * length / bins**2, 1) > line.noise
 
 
-def _readable(codes: Array) -> Array:
-    """Always read-only, or Numba would compile the kernel once for each kind of array."""
-    view = codes.view()
-    view.flags.writeable = False
-    return view
-
-
 def _passes(lines: list[Line], main: int, length: int) -> int:
     """A line fitted while its neighbours are still in the signal is pulled by them, and needs another turn."""
     if len(lines) == 1:
@@ -229,21 +282,3 @@ def _passes(lines: list[Line], main: int, length: int) -> int:
         apart(line.frequency, lines[main].frequency) for line in lines if line is not lines[main]
     )
     return 6 if bins < 3 else 3 if bins < 8 else 1 if bins > 30 and main == len(lines) - 1 else 2
-
-
-def ripples(beat: Beat, fits: list[Fit], columns: Sequence[int]) -> tuple[int, Array]:
-    """The ripple in the amplitude of some lines, a row each, over the stretch of the fits; and where it starts.
-
-    Between the windows the ripple is zero.
-    """
-    first = int(fits[0].starts[0])
-    found = np.zeros((len(columns), int(fits[-1].starts[-1]) + fits[-1].length - first), np.float32)
-    for fit in fits:
-        tones = fit.tones(0, fit.length)
-        rest = fit.rest(beat, tones)
-        for ripple, column in zip(found, columns, strict=True):
-            level = np.abs(fit.amplitudes[:, column]).mean() ** 2 + 1e-300
-            rows = (rest * tones[:, column].conj()).real / level
-            for start, row in zip((fit.starts - first).tolist(), rows, strict=True):
-                ripple[start : start + fit.length] = row
-    return first, found

@@ -6,12 +6,12 @@ gap places the turn, and its length is the round trip, which tells aliases apart
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dsp.base import Array
-from dsp.ranging.beat import Beat, Ramps, phasors
+from dsp.ranging.beat import Beat, Ramps, apart, phasors
 from dsp.ranging.follow import Fit
 from dsp.ranging.line import Line
 from dsp.ranging.turns import Turns, measure_turns
@@ -35,8 +35,8 @@ class Gap:
     snr: float
 
     @classmethod
-    def of(cls, beat: Beat, ramps: Ramps, fits: list[Fit], column: int, longest: float, scan: int) -> "Gap":
-        """`ramps` turn within `scan` samples of the middle of the gap."""
+    def of(cls, beat: Beat, ramps: Ramps, fits: list[Fit], longest: float, scan: int) -> "Gap":
+        """Of the first line of `fits`. `ramps` turn within `scan` samples of the middle of the gap."""
         scan = min(scan, int(0.15 * min(ramps.usable)))
         reach, edges = int(min(longest / 2 + scan + 8, 0.35 * min(ramps.usable))), []
         for turn in range(2):
@@ -44,11 +44,11 @@ class Gap:
             ends = ramps.turns[:, 1 - turn] + ramps.durations[:, 1 - turn]
             edges.append(
                 (
-                    _folded(beat, old, column, ends, reach, scan, 1),
-                    _folded(beat, new, column, ramps.turns[:, turn], reach, scan, -1),
+                    _folded(beat, old, ends, reach, scan, 1),
+                    _folded(beat, new, ramps.turns[:, turn], reach, scan, -1),
                 )
             )
-        return cls(edges, reach, scan, fits[0].lines[column].snr * float(fits[0].locked[:, column].sum()))
+        return cls(edges, reach, scan, fits[0].lines[0].snr * float(fits[0].locked[:, 0].sum()))
 
     def turns(self, number: float) -> Turns | None:
         """Halfway between where one tone stops and the next starts. None if one does not stop in sight."""
@@ -83,8 +83,14 @@ class Gap:
         """
         scores = np.array([self._explained(*option) for option in options])
         explained = np.where(scores[:, 1] > 0.4, scores[:, 0], np.minimum(scores[:, 0], scores[0, 0]))
-        # One sample is allowed for whatever else happens at a turn.
-        shortfall = np.maximum(explained.max() - explained - 1, 0)
+        delays, best = np.array([delay for delay, _ in options]), int(explained.argmax())
+        if scores[best, 1] > 1.6:
+            return np.zeros(len(options))  # more than a glide could explain: something else is there
+        # One sample is allowed for whatever else happens at a turn. A longer round trip is ruled out only as far
+        # as the tone is really seen within it.
+        shortfall = np.maximum(
+            explained[best] - explained - 1 - 0.4 * np.maximum(delays - delays[best], 0), 0
+        )
         return np.asarray(np.minimum(shortfall * min(2 * self.snr, _MOST_NATS), _MOST_EVIDENCE))
 
     def _explained(self, delay: float, beat: float) -> tuple[float, float]:
@@ -122,23 +128,26 @@ def probe_turns(
     """
     echo, turns = [fit.lines[0] for fit in fits], None
     if len(echo) == 2 and all(line.is_steady for line in echo):
-        gap = Gap.of(beat, ramps, fits, 0, delay + 0.03 * fits[0].length, math.ceil(scan))
+        gap = Gap.of(beat, ramps, fits, delay + 0.03 * fits[0].length, math.ceil(scan))
         turns = gap.turns(float(ramps.numbers.mean()))
+    if turns and beat.is_real:
+        # A real tone goes on as its own mirror image, which parts from it after up to a quarter of a cycle.
+        turns = replace(turns, error=math.hypot(turns.error, 0.2 / max(apart(echo[0].frequency, 0.0), 1e-9)))
     if turns is not None and turns.error < 2:
         return turns
     found = [each for each in (turns, measure_turns(beat, ramps, period, echo, others)) if each]
     return min(found, key=lambda each: each.error, default=None)
 
 
-def _folded(beat: Beat, fit: Fit, column: int, turns: Array, reach: int, scan: int, way: int) -> Array:
+def _folded(beat: Beat, fit: Fit, turns: Array, reach: int, scan: int, way: int) -> Array:
     """From `reach` before each turn to a little past it; with a `way` of −1, from `reach` after it backwards."""
     offsets = turns - fit.starts
     first = math.floor(offsets.min()) - (reach if way > 0 else scan + 2)
     count = reach + scan + 4 + math.ceil(np.ptp(offsets))
     tones = fit.tones(first, count)
-    own = tones[:, column]
+    own = tones[:, 0]
     samples = fit.starts[:, None] + first + np.arange(count)
-    is_used = fit.locked[:, column, None] & (samples >= beat.first) & (samples < beat.end)
+    is_used = fit.locked[:, 0, None] & (samples >= beat.first) & (samples < beat.end)
     values = ((fit.rest(beat, tones, first) + own) * own.conj())[is_used]
     places = np.rint((way * (samples - turns[:, None]) + reach) * _GRID).astype(int)[is_used]
     size = (reach + scan + 1) * _GRID + 1

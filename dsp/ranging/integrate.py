@@ -69,9 +69,8 @@ def integrate(
 def straightened_dwell(dwell: Dwell, reference: Sequence[Line]) -> Dwell:
     """With the spectra that a straight sweep would give, most exactly around the `reference` echo."""
     straight, is_real = [], dwell.beat.is_real
-    for direction, (rows, duration) in enumerate(
-        zip(dwell.rows, dwell.ramps.durations[0].tolist(), strict=True)
-    ):
+    for direction, rows in enumerate(dwell.rows):
+        duration = dwell.ramps.swept(direction)
         shapes = Shapes(
             dwell.sweep, direction, dwell.window.skip, duration, dwell.stretch.settings.delay_per_cycle
         )
@@ -143,7 +142,7 @@ def _along_its_drift(dwell: Dwell, direction: int, line: Line) -> Line:
         float(moves[best]) / (size * span_s),
     )
     start = centre / size + drift * float(times_s[0] - times_s.mean())
-    return replace(line, frequency=start, drift=drift, spread=max(int(upper.sum()), 2 * per_bin) / size)
+    return line._replace(frequency=start, drift=drift, spread=max(int(upper.sum()), 2 * per_bin) / size)
 
 
 def _is_a_path(bins: Array) -> bool:
@@ -184,7 +183,7 @@ def coherent_lines(dwell: Dwell, masked: Sequence[Line], false_alarm_rate: float
             frequency, 1.5 * ratio * float(floor[cell]) / (count * length), float(floor[cell]), coherent=count
         )
         found.append(
-            [replace(line, frequency=abs(frequency)) if dwell.beat.is_real else line] if ratio > least else []
+            [line._replace(frequency=abs(frequency)) if dwell.beat.is_real else line] if ratio > least else []
         )
     return found
 

@@ -125,10 +125,24 @@ def _load(codes: Array, start: int, scale: float, offset: float, out: Array) -> 
     first, last = max(start, 0), min(start + len(out), len(codes))
     if last - first < len(out):
         out[:] = 0
+    if last <= first:
+        return
     source, target = codes[first:last], out[first - start :]
     gain, shift = np.float32(scale), np.float32(offset)
     for index in range(len(source)):
         target[index] = np.float32(source[index]) * gain + shift
+
+
+@kernel
+def cut_rows(i: Array, q: Array, scaling: Array, starts: Array, rows: Array) -> None:
+    """Into `rows`, whose values are I and Q in turn."""
+    x, y = np.empty(rows.shape[1] // 2, np.float32), np.empty(rows.shape[1] // 2, np.float32)
+    for number in range(len(starts)):
+        _load(i, starts[number], scaling[0], scaling[2], x)
+        _load(q, starts[number], scaling[1], scaling[3], y)
+        row = rows[number]
+        for index in range(len(x)):
+            row[2 * index], row[2 * index + 1] = x[index], y[index]
 
 
 @kernel
@@ -292,6 +306,47 @@ def follow_ramps(
             and _FADE * lines[main, POWER] > 2 * _SEARCH_SNR * lines[main, NOISE] / length
         ):
             lines[main, POWER] *= 1 - _FOLLOW_GAIN * (lines[main, REACH] > 0)
+
+
+@kernel
+def fill_ripples(
+    i: Array,
+    q: Array,
+    scaling: Array,
+    starts: Array,
+    length: int,
+    frequencies: Array,
+    curves: Array,
+    wanted: Array,
+    ripples: Array,
+) -> None:
+    """What some lines leave of each ramp, along the tone of each that is `wanted`, into a row of `ripples`.
+
+    The lines are strongest first. The ripples' samples are numbered like `starts`, less the first of those.
+    """
+    x, y = np.empty(length, np.float32), np.empty(length, np.float32)
+    real, imag = np.empty(length, np.float32), np.empty(length, np.float32)
+    ones, times = np.ones(length, np.float32), _times(length)
+    found, amplitudes = frequencies.copy(), np.zeros(len(frequencies), np.complex128)
+    for start in starts:
+        _load(i, start, scaling[0], scaling[2], x)
+        _load(q, start, scaling[1], scaling[3], y)
+        for line in range(len(found)):
+            found[line], amplitudes[line], step, _ = _climb(
+                x, y, real, imag, ones, times, frequencies[line], curves[line]
+            )
+            _add_line(x, y, real, imag, ones, times, -amplitudes[line], step)
+        for row, line in enumerate(wanted):
+            _fill_tone(real, imag, found[line], curves[line])
+            turn = amplitudes[line] / (abs(amplitudes[line]) + 1e-300)
+            cosine, sine, out = (
+                np.float32(turn.real),
+                np.float32(turn.imag),
+                ripples[row, start - starts[0] :],
+            )
+            for index in range(length):
+                a, b = real[index] * cosine - imag[index] * sine, real[index] * sine + imag[index] * cosine
+                out[index] = x[index] * a + y[index] * b
 
 
 @kernel

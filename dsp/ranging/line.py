@@ -1,11 +1,11 @@
 """What the stages hand to each other: lines of a spectrum, echoes, and lines that are no targets."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class Line:
+class Line(NamedTuple):
     """A tone in the ramps of one direction. `power` is the tone's, and `noise` that of one sample near it.
 
     `spread` is the half-width of a broad line at a tenth of its height, and zero for a narrow one.
@@ -30,7 +30,7 @@ class Line:
         return self.power / max(self.noise, 1e-12 * self.power)
 
     def mirrored(self) -> "Line":
-        return replace(self, frequency=-self.frequency, beat=-self.beat, drift=-self.drift)
+        return self._replace(frequency=-self.frequency, beat=-self.beat, drift=-self.drift)
 
     @property
     def is_steady(self) -> bool:

@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dsp.base import Array
 from dsp.ranging.beat import Beat, Ramps, Window, power_of
 from dsp.ranging.condition import Conditioning
 from dsp.ranging.echo import EchoPattern
 from dsp.ranging.fitted import FittedSweep
-from dsp.ranging.follow import Fit, Follower, ripples
+from dsp.ranging.follow import Fit, Follower
 from dsp.ranging.gap import probe_turns
 from dsp.ranging.line import Echo, Line
 from dsp.ranging.series import Track
@@ -21,7 +20,7 @@ from dsp.ranging.turns import Turns, probe_periods, with_turns
 _GUARD = 2.0  # samples left out on either side of a turn, and twice the doubt in where it is
 _MOST_GUARD = 0.04  # of a ramp
 _LONGEST_PROBE = 64  # periods
-_NOISE_SAMPLES = 40_000
+_NOISE_SAMPLES = 30_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,8 +130,8 @@ class Lock:
             if len(fits) == 2
             else np.nan
         )
-        powers: Array = sum(power_of(fit.amplitudes[:, column]) for fit in fits) / np.float64(
-            len(fits) * noise
+        powers = (power_of(fits[0].amplitudes[:, column]) + power_of(fits[-1].amplitudes[:, column])) / (
+            2 * noise
         )
         snr_db = 10 * np.log10(np.where(seen, powers, np.nan))
         return Track(ramps.times_s, cycles * settings.metres_per_cycle, doppler * per_doppler, snr_db)
@@ -148,7 +147,7 @@ class Lock:
         )
         return Echo(
             tuple(
-                replace(line, beat=beat, drift=drift, delay=line.delay + later) for line, beat, drift in moves
+                line._replace(beat=beat, drift=drift, delay=line.delay + later) for line, beat, drift in moves
             ),
             cycles,
             echo.id,
@@ -213,10 +212,7 @@ class Lock:
     ) -> None:
         """Look near where the pattern should be, and everywhere if it is not there or there is no guess."""
         follower = self.follower(stretch, ramps, None, is_raw=bool(self.conditioning.maskers))
-        fits = follower.follow(ramps, lines, 1, self.time_s)
-        if min(fit.locked[:, 0].mean() for fit in fits) < 0.6:
-            return
-        first, (ripple,) = ripples(follower.beat, fits, [0])
+        first, (ripple,) = follower.ripples(ramps, lines, [0], self.time_s)
         delay, match = lines[0][0].delay, None
         if doubt is not None:
             match = pattern.near(ripple, first + pattern.timeline.at(float(first)) - delay, 2 + 1.5 * doubt)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dsp.base import Array
-from dsp.ranging.acquire import Acquisition
+from dsp.ranging.associate import Acquisition
 from dsp.ranging.evidence import Evidence
 from dsp.ranging.fitted import FittedSweep
 from dsp.ranging.line import Echo, Rejection
@@ -37,6 +37,7 @@ class TargetLog:
 
     echo: Echo
     pieces: list[Piece] = field(default_factory=list)
+    estimators: Counter[str] = field(default_factory=Counter)
 
     @property
     def was_seen(self) -> bool:
@@ -68,12 +69,21 @@ class RangingLog:
         self.times_s: list[Array] = [np.zeros(0)]
         self.targets: dict[int, TargetLog] = {}
         self.last_seen: dict[int, tuple[float, float, float]] = {}
-        self.estimators: Counter[str] = Counter()
         self.circumstances: Circumstances | None = None
         self.evidence: Evidence | None = None
         self.rejected: list[Rejection] = []
         self.warnings: dict[str, str] = {}
         self.failures: dict[str, str] = {}
+
+    @property
+    def period(self) -> float:
+        """In samples. The stated one stands unless the fit is sure, for the fit's noise would be in every range."""
+        stated, has_clock = self.settings.period_samples, self.circumstances and self.circumstances.has_clock
+        return (
+            stated
+            if has_clock and abs(self.sweep.period - stated) <= 3 * self.sweep.period_error
+            else self.sweep.period
+        )
 
     def warn(self, *warnings: str) -> None:
         for warning in warnings:
@@ -89,12 +99,11 @@ class RangingLog:
             if (seen := np.flatnonzero(np.isfinite(track.range_m))).size:
                 log = self.targets.setdefault(echo.id, TargetLog(echo))
                 log.pieces.append(Piece(self.periods - periods, track, lock.sweep))
+                log.estimators[block.estimator] += periods
                 recent = seen[-4:]
                 columns = (track.time_s, track.range_m, track.velocity_mps)
                 time_s, range_m, velocity_mps = (sum(each[recent].tolist()) / len(recent) for each in columns)
                 self.last_seen[echo.id] = time_s, range_m, velocity_mps
-        if lock.echoes[0].id == 1:
-            self.estimators[block.estimator] += periods
 
     def acquired(self, found: Acquisition, noise: float, recovery_mse: float | None) -> None:
         dwell, self.noise = found.sighting.dwell, noise

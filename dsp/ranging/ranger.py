@@ -11,7 +11,8 @@ from dsp.ranging.condition import without_static_returns
 from dsp.ranging.echo import MAX_PATTERN_SAMPLES, EchoPattern
 from dsp.ranging.fitted import FittedSweep
 from dsp.ranging.log import RangingLog
-from dsp.ranging.report import RangingReport, report
+from dsp.ranging.report import report
+from dsp.ranging.results import RangingReport
 from dsp.ranging.search import LONGEST_DWELL_SAMPLES, Search
 from dsp.ranging.settings import RangingSettings
 from dsp.ranging.stretch import Marks, Stretch
@@ -198,7 +199,7 @@ class Ranger:
             sweep = self._sweep = (
                 tracker.lock.sweep if tracker.lock else self._sweep or stretch.stated_sweep()
             )
-            if not len(stretch.take(sweep, cursor, 1)):
+            if not stretch.has_period(sweep, cursor):
                 return cursor
             if tracker.lock:
                 ramps = tracker.follow(stretch, cursor, pattern)

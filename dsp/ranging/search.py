@@ -3,8 +3,9 @@
 import math
 from dataclasses import replace
 
-from dsp.ranging.acquire import Acquisition, acquire
-from dsp.ranging.beat import Ramps
+from dsp.ranging.acquire import acquire
+from dsp.ranging.associate import Acquisition
+from dsp.ranging.beat import Ramps, apart, wrap
 from dsp.ranging.echo import EchoPattern
 from dsp.ranging.fitted import FittedSweep
 from dsp.ranging.log import RangingLog
@@ -57,7 +58,8 @@ class Search:
                 best = found
                 if _is_sure(found):
                     break
-            elif found and not best:
+            elif found and (not best or _overrules(found, best)):
+                best = None
                 self._log.missed(found)
         if best:
             self._empty_samples = self._next_deep = 0.0
@@ -74,6 +76,15 @@ class Search:
 
     def _span(self, stretch: Stretch, sweep: FittedSweep, first: float) -> Ramps:
         return stretch.take(sweep, first, max(int(LONGEST_DWELL_SAMPLES / sweep.period), 4))
+
+
+def _overrules(longer: Acquisition, shorter: Acquisition) -> bool:
+    """Whether a longer dwell has rejected the line that a shorter one took for a target."""
+    frequency, length = shorter.echoes[0].lines[0].frequency, shorter.sighting.dwell.window.lengths[0]
+    return any(
+        apart(abs(line.frequency), abs(float(wrap(frequency)))) * length < 1
+        for line, _ in longer.sighting.verdict.others[0]
+    )
 
 
 def _is_sure(found: Acquisition) -> bool:

@@ -9,6 +9,7 @@ from scipy import ndimage
 from dsp.base import Array
 
 _FEWEST_FOR_A_LINE = 8
+LONGEST_FIT = 1 << 14  # periods: by then the error of a fit is far below that of the sweep's slope
 _HEAD = 4096  # periods: enough to know a track's noise by
 
 
@@ -56,6 +57,9 @@ def estimate_at(
     given `slope`. Where the echo fades, its `powers` weigh the points. A wobble of up to `glint` is no motion:
     the centre of a broad echo wanders within it.
     """
+    first = int(np.isfinite(values).argmax()) if len(values) else 0
+    part = slice(first, first + LONGEST_FIT)
+    times_s, values, powers = times_s[part], values[part], None if powers is None else powers[part]
     seen = np.isfinite(values)
     seen[_outliers(values[:_HEAD])] = False
     if not seen.all():
@@ -165,7 +169,8 @@ def _local_scatter(times_s: Array, values: Array, weights: Array | None) -> floa
 
     Those across dead time, and jumps, do not count.
     """
-    intervals_s, found = np.diff(times_s), []
+    intervals_s = np.diff(times_s)
+    found: list[float] = []
     is_next = intervals_s <= 1.5 * np.median(intervals_s)
     variances = np.ones(len(values)) if weights is None else 1 / weights
     for taps in ([1, -1], [1, -3, 3, -1]):
@@ -181,16 +186,16 @@ def _local_scatter(times_s: Array, values: Array, weights: Array | None) -> floa
 def acceleration(times_s: Array, velocities_mps: Array) -> Array | None:
     """In each period, over as few of its neighbours as show it above the noise. None where none do."""
     seen = np.isfinite(velocities_mps)
-    known_s, known = times_s[seen], velocities_mps[seen]
+    known_s, known = (times_s, velocities_mps) if seen.all() else (times_s[seen], velocities_mps[seen])
     if len(known) < _FEWEST_FOR_A_LINE:
         return None
     noise = _local_scatter(known_s[:_HEAD], known[:_HEAD], None)
     for reach in (1, 4, 16, 64):
-        changes = known[2 * reach :] - known[: -2 * reach]
-        if len(changes) > 4 and np.median(np.abs(changes[:: 1 + len(changes) // _HEAD])) > 2.5 * noise:
+        later, earlier, every = known[2 * reach :], known[: -2 * reach], 1 + len(known) // 1024
+        if len(later) > 4 and np.median(np.abs(later[::every] - earlier[::every])) > 2.5 * noise:
             spans_s = known_s[2 * reach :] - known_s[: -2 * reach]
             return np.asarray(
-                np.interp(times_s, known_s[reach:-reach], changes / np.maximum(spans_s, 1e-300))
+                np.interp(times_s, known_s[reach:-reach], (later - earlier) / np.maximum(spans_s, 1e-300))
             )
     return None
 
@@ -200,6 +205,7 @@ def drift_over_doppler(track: Track, bin_m: float) -> tuple[float, float] | None
 
     None where neither comes to much: vibration shakes the range by far more than it moves the target.
     """
+    track = track[:: 1 + len(track.time_s) // LONGEST_FIT]
     seen = np.isfinite(track.range_m) & np.isfinite(track.velocity_mps)
     times_s, ranges_m, velocities_mps = track.time_s[seen], track.range_m[seen], track.velocity_mps[seen]
     if len(times_s) < _FEWEST_FOR_A_LINE:

@@ -8,16 +8,16 @@ import numpy as np
 
 from dsp.ranging.beat import Beat, Ramps, apart, wrap
 from dsp.ranging.bend import fit_bend
-from dsp.ranging.condition import Conditioning
+from dsp.ranging.condition import MOST_DRIFT_TERMS, Conditioning
 from dsp.ranging.detect import detect
 from dsp.ranging.echo import EchoPattern
 from dsp.ranging.fitted import FittedSweep
-from dsp.ranging.follow import ripples
 from dsp.ranging.integrate import Dwell, integrate, straightened_dwell
 from dsp.ranging.line import Line
+from dsp.ranging.spurs import UNBROKEN
 from dsp.ranging.stretch import Stretch
 from dsp.ranging.turns import Turns, doubted, kinks, measure_turns, probe_periods, with_turns
-from dsp.ranging.verify import LEAKAGE, STATIONARY, UNBROKEN, Verdict, verify
+from dsp.ranging.verify import LEAKAGE, STATIONARY, Verdict, verify
 
 _MASKING_RATIO = 10.0  # of power; the fast loop copes with less
 _CLEAR_BINS = 8.0  # cancelling a line, or a curved drift, takes part of any line that is nearer than this
@@ -80,48 +80,36 @@ def _seen(dwell: Dwell, first: float) -> Sighting:
 
 def unmasked(sighting: Sighting, pattern: EchoPattern | None, refits: int = 3) -> Sighting:
     """With the returns that are too near to be targets cancelled, where they are far stronger than any target."""
-    dwell, verdict = sighting.dwell, sighting.verdict
-    near = [_too_near(sighting, direction) for direction in range(len(dwell.rows))]
-    wanted = [
-        [line for line in lines if line not in own] for lines, own in zip(verdict.echoes, near, strict=True)
-    ]
-    power = min(lines[0].power if lines else 0.0 for lines in wanted)
-    noise = float(np.median(dwell.spectra[0].floor))
-    maskers = tuple(
-        tuple(
-            line
-            for line in own
-            if line.power > max(power, noise)
-            and dwell.cycles(direction, line.frequency) > 0.3
-            and not line.spread
-            and all(
-                dwell.cycles(direction, line.frequency - each.frequency) > _CLEAR_BINS for each in lines[:1]
-            )
+    dwell, maskers, powers, wanted = sighting.dwell, [], [], []
+    for direction, echoes in enumerate(sighting.verdict.echoes):
+        near = _too_near(sighting, direction)
+        wanted.append([line for line in echoes if line not in near][:1])
+        powers.append(wanted[-1][0].power if wanted[-1] else 0.0)
+        least = max(powers[-1], float(np.median(dwell.spectra[direction].floor)))
+        maskers.append(
+            tuple(line for line in near if line.power > least and _can_cancel(dwell, line, wanted[-1]))
         )
-        for direction, (own, lines) in enumerate(zip(near, wanted, strict=True))
+    if max((line.power for lines in maskers for line in lines), default=0.0) <= _MASKING_RATIO * min(powers):
+        terms = _drift_terms(dwell, wanted[0][0]) if all(wanted) else 0
+        return replace(sighting, conditioning=replace(sighting.conditioning, drift_terms=terms))
+    # They cancel only as well as their turns are known.
+    sweep = (
+        _by_maskers(sighting, maskers) if refits and all(maskers) and len(maskers) == 2 else sighting.sweep
     )
-    if max((line.power for lines in maskers for line in lines), default=0.0) > _MASKING_RATIO * power:
-        # They cancel only as well as their turns are known.
-        sweep = (
-            _by_maskers(sighting, maskers)
-            if refits and all(maskers) and len(maskers) == 2
-            else sighting.sweep
-        )
-        if _moved(sighting.sweep, sweep, dwell.ramps) > _MOVED:
-            return unmasked(replace(sighting, sweep=sweep).again(pattern), pattern, refits - 1)
-        sighting = replace(sighting, sweep=sweep)
-        cancelling = replace(
-            sighting.conditioning, maskers=_with_delays(dwell, maskers, pattern), drift_terms=3
-        )
-        return replace(sighting, conditioning=cancelling).again(pattern)
-    if not all(wanted):
-        return sighting
-    return replace(
-        sighting, conditioning=replace(sighting.conditioning, drift_terms=_drift_terms(dwell, wanted[0][0]))
+    if _moved(sighting.sweep, sweep, dwell.ramps) > _MOVED:
+        return unmasked(replace(sighting, sweep=sweep).again(pattern), pattern, refits - 1)
+    cancelling = replace(
+        sighting.conditioning, maskers=_with_delays(dwell, maskers, pattern), drift_terms=MOST_DRIFT_TERMS
     )
+    return replace(sighting, sweep=sweep, conditioning=cancelling).again(pattern)
 
 
-def _by_maskers(sighting: Sighting, maskers: tuple[tuple[Line, ...], ...]) -> FittedSweep:
+def _can_cancel(dwell: Dwell, line: Line, targets: list[Line]) -> bool:
+    is_clear = all(dwell.cycles(0, line.frequency - each.frequency) > _CLEAR_BINS for each in targets)
+    return is_clear and dwell.cycles(0, line.frequency) > 0.3 and not line.spread
+
+
+def _by_maskers(sighting: Sighting, maskers: list[tuple[Line, ...]]) -> FittedSweep:
     dwell, sweep = sighting.dwell, sighting.sweep
     far = [[line for line in own if dwell.cycles(0, line.frequency) > _CLEAR_BINS] for own in maskers]
     if all(far):
@@ -160,23 +148,32 @@ def _too_near(sighting: Sighting, direction: int) -> list[Line]:
         )
     ]
     leakage = [line for line, reason in verdict.others[direction] if reason == LEAKAGE]
+    if dwell.beat.is_real:
+        # Leakage of about one cycle a ramp merges with its mirror image. The fit that cancels it has that much play.
+        leakage = [
+            line._replace(frequency=1 / dwell.window.lengths[direction], spread=0.0, power=line.power / 2)
+            if 0 < dwell.cycles(direction, line.spread) < 4 and dwell.cycles(direction, line.frequency) < 0.3
+            else line
+            for line in leakage
+        ]
     return sorted(leakage + gated, key=lambda line: -line.power)[:6]
 
 
 def _with_delays(
-    dwell: Dwell, maskers: tuple[tuple[Line, ...], ...], pattern: EchoPattern | None
+    dwell: Dwell, maskers: list[tuple[Line, ...]], pattern: EchoPattern | None
 ) -> tuple[tuple[Line, ...], ...]:
     """Each with the place of the pattern in it, where it carries one."""
     if pattern is None:
-        return maskers
-    found, fits = [], dwell.follower().follow(dwell.ramps[:8], maskers)
-    for direction, (lines, fit) in enumerate(zip(maskers, fits, strict=True)):
-        first, rows = ripples(dwell.beat, [fit], range(len(lines)))
+        return tuple(maskers)
+    found, follower = [], dwell.follower()
+    for direction, fit in enumerate(follower.follow(dwell.ramps[:8], maskers)):
+        lines, alone = fit.lines, [fit.lines if each == direction else [] for each in range(len(maskers))]
+        first, rows = follower.ripples(dwell.ramps[:8], alone, range(len(lines)))
         guesses = [
             dwell.cycles(direction, line.frequency) * dwell.stretch.settings.delay_per_cycle for line in lines
         ]
         delays = [pattern.delay_of(row, first, guess) for row, guess in zip(rows, guesses, strict=True)]
-        found.append(tuple(replace(line, delay=delay) for line, delay in zip(fit.lines, delays, strict=True)))
+        found.append(tuple(line._replace(delay=delay) for line, delay in zip(fit.lines, delays, strict=True)))
     return tuple(found)
 
 
@@ -188,7 +185,7 @@ def _drift_terms(dwell: Dwell, line: Line) -> int:
         matters = near * spectrum.length / (math.pi * bins) ** 2 > line.noise and near > 1e-3 * line.power
     else:
         matters = near > _MASKING_RATIO * line.power
-    return (3 if bins > _CLEAR_BINS else 2 if bins > _CLEAR_BINS / 2 else 0) if matters else 0
+    return (MOST_DRIFT_TERMS if bins > _CLEAR_BINS else 2 if bins > _CLEAR_BINS / 2 else 0) if matters else 0
 
 
 def refitted(sighting: Sighting, pattern: EchoPattern | None) -> Sighting:
@@ -231,8 +228,9 @@ def probed(
 
 def _with_probes(sighting: Sighting, probes: list[Turns]) -> FittedSweep:
     stretch, sweep, directions = sighting.dwell.stretch, sighting.sweep, len(sighting.dwell.rows)
-    if not probes:
-        return sweep
+    slip = abs(probes[-1].lateness[0] - probes[0].lateness[0]) if probes else 0.0
+    if not probes or slip > 0.04 * sweep.period * max(probes[-1].number - probes[0].number, 1):
+        return sweep  # so much would have shown in the coarse fit
     fitted = with_turns(doubted(sweep, probes), probes, stretch.settings.up_share is None or directions == 1)
     # Separate frames cannot start anywhere but where they do.
     return (
@@ -256,9 +254,7 @@ def straightened(sighting: Sighting, pattern: EchoPattern | None) -> Sighting:
         others = [each for each in sighting.verdict.lines(direction) if each.frequency != line.frequency]
         others = [each for each in others if not (line.spread and each.spread)]  # those have the same bend
         others += [line.mirrored()] * dwell.beat.is_real
-        terms = fit_bend(
-            dwell.rows[direction][:64], (skip, float(ramps.durations[0, direction])), line, others
-        )
+        terms = fit_bend(dwell.rows[direction][:64], (skip, ramps.swept(direction)), line, others)
         bend.append(tuple(term / line.beat for term in terms) if line.beat else ())
     # Chance may bend one ramp a little, but hardly both.
     if not any(bend) or not (all(bend) or any(line.spread for (line,) in reference)):
@@ -304,4 +300,4 @@ def with_beats(sighting: Sighting, lines: Sequence[Sequence[Line]]) -> list[list
     strongest, doppler = sighting.strongest, 0.0
     if len(strongest) == 2 and not sighting.dwell.beat.is_real:
         doppler = float(wrap(strongest[0].frequency + strongest[1].frequency)) / 2
-    return [[replace(line, beat=float(wrap(line.frequency - doppler))) for line in each] for each in lines]
+    return [[line._replace(beat=float(wrap(line.frequency - doppler))) for line in each] for each in lines]

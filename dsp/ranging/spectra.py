@@ -36,12 +36,16 @@ def running_floor(power: Array, looks: float, cells: int, every: int) -> Array:
     sparse = power[::every]
     half = min(cells, len(sparse) - 1) // 2
     # Wrapped by hand, which keeps SciPy on its fast path.
-    median = ndimage.median_filter(np.pad(sparse, half, "wrap"), 2 * half + 1)[half : half + len(sparse)]
-    places = np.arange(len(power))
-    level = np.interp(places, np.append(places[::every], len(power)), np.append(median, median[0]))
+    median = ndimage.median_filter(
+        np.concatenate([sparse[len(sparse) - half :], sparse, sparse[: half + 1]]), 2 * half + 1
+    )
+    level = np.interp(
+        np.arange(len(power)), np.arange(len(sparse) + 1) * every, median[half : half + len(sparse) + 1]
+    )
     return np.asarray(level * looks / special.gammaincinv(looks, 0.5))
 
 
+@functools.lru_cache(maxsize=256)
 def threshold_ratio(looks: float, cells: float, chance: float) -> float:
     """What noise passes with that chance, over a floor estimated from `cells` looks: Fisher's law."""
     share = special.betainccinv(looks, cells, chance)

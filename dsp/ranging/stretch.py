@@ -109,25 +109,39 @@ class Stretch:
         doubt = period if self.is_free_running else 0.0
         return FittedSweep(period, share, period_error=CLOCK_TOLERANCE * period, start_error=doubt)
 
-    def take(self, sweep: FittedSweep, first: float, most: int) -> Ramps:
-        """Up to `most` whole periods that start at sample `first` or later."""
-        settings, marks = self.settings, self.marks
-        slack = OVERHANG * sweep.period / settings.sweep.ramps_per_period + 1
-        first = max(first, self.beat.first - slack)
+    def has_period(self, sweep: FittedSweep, first: float) -> bool:
+        return bool(self._numbers(sweep, first, 1))
+
+    def _numbers(self, sweep: FittedSweep, first: float, most: int) -> range:
+        slack = OVERHANG * sweep.period / self.settings.sweep.ramps_per_period + 1
+        first, marks = max(first, self.beat.first - slack), self.marks
         if marks is None:
             origin = (self.trigger or 0.0) + sweep.start
-            number = math.ceil((first - origin) / sweep.period)
-            count = int((self.beat.end + slack - origin) / sweep.period) - number
-            numbers = number + np.arange(max(min(most, count), 0))
-            starts, lengths = origin + numbers * sweep.period, np.full(len(numbers), sweep.period)
+            number, end = (
+                math.ceil((first - origin) / sweep.period),
+                int((self.beat.end + slack - origin) / sweep.period),
+            )
+        else:
+            number, end = int(marks.starts.searchsorted(first - sweep.start)), len(marks.starts)
+            while (
+                self.is_synced
+                and end
+                and marks.starts[end - 1] + marks.lengths[end - 1] + sweep.start > self.beat.end + slack
+            ):
+                end -= 1
+        return range(number, min(number + most, end))
+
+    def take(self, sweep: FittedSweep, first: float, most: int) -> Ramps:
+        """Up to `most` whole periods that start at sample `first` or later."""
+        settings, marks, taken = self.settings, self.marks, self._numbers(sweep, first, most)
+        numbers = np.arange(taken.start, taken.stop)
+        if marks is None:
+            starts, lengths = (
+                numbers * sweep.period + ((self.trigger or 0.0) + sweep.start),
+                np.full(len(numbers), sweep.period),
+            )
             times_s = self.time_s + starts / settings.sample_rate_hz
         else:
-            number = int(marks.starts.searchsorted(first - sweep.start))
-            numbers = np.arange(number, min(number + most, len(marks.starts)))
-            if marks.room is None:
-                numbers = numbers[
-                    (marks.starts + marks.lengths)[numbers] + sweep.start <= self.beat.end + slack
-                ]
             starts, lengths = marks.starts[numbers] + sweep.start, marks.lengths[numbers]
             times_s = marks.times_s[numbers] + sweep.start / settings.sample_rate_hz
         offsets, durations, usable = self._ramps_of(sweep, lengths)

@@ -1,11 +1,10 @@
 """While targets are tracked: when to look at the whole spectrum again, and what is new in it."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dsp.ranging.acquire import Acquisition, associate
+from dsp.ranging.associate import Acquisition, associate
 from dsp.ranging.beat import Ramps, apart, power_of
 from dsp.ranging.echo import EchoPattern
 from dsp.ranging.follow import Fit
@@ -24,10 +23,10 @@ _YOUNG_DWELLS = 16
 
 
 class Watch:
-    """A survey is made where a target was lost or power appeared, and each time that the track has doubled."""
+    """A survey is made where a target was lost or power appeared, and each time that the track has grown fourfold."""
 
     def __init__(self, periods: int) -> None:
-        self._held, self._next, self._unexplained = periods, 2 * periods, math.inf
+        self._held, self._next, self._unexplained = periods, 2 * periods, 0.0
         self._has_looked_long = False
 
     def parts_to_survey(self, stretch: Stretch, ramps: Ramps, block: Block, has_lost: bool) -> list[slice]:
@@ -41,19 +40,20 @@ class Watch:
             not self._has_looked_long and count >= dwell and (ends or self._held >= _YOUNG_DWELLS * dwell)
         )
         if is_long or has_lost or self._held >= self._next or stretch.settings.cancels_clutter:
-            self._next, self._has_looked_long = 2 * self._held, self._has_looked_long or is_long
+            self._next, self._has_looked_long = 4 * self._held, self._has_looked_long or is_long
             parts.append(slice(max(count - dwell * (4 if is_long else 1), 0), count))
         return parts
 
     def _new_power(self, block: Block) -> list[int]:
         """The first period from which the lines leave more unexplained than they did, twice in a row."""
         watched = block.fits[0].unexplained + block.fits[-1].unexplained
-        usual, self._unexplained = (
-            min(self._unexplained, float(watched[:4].mean())),
-            float(watched[-4:].mean()),
+        held = np.minimum(watched[1:], watched[:-1]) if len(watched) > 1 else watched
+        usual, highest = self._unexplained or float(watched[:4].mean()), float(held.max())
+        # What has been looked into once is no news again, until it has long been gone.
+        self._unexplained = max(highest, 0.99 * usual)
+        return (
+            [int(np.argmax(held > _NEW_POWER * usual)) * WATCH_RAMPS] if highest > _NEW_POWER * usual else []
         )
-        risen = np.flatnonzero(np.minimum(watched[1:], watched[:-1]) > _NEW_POWER * usual)
-        return [int(risen[0]) * WATCH_RAMPS] if len(risen) else []
 
 
 def _loss(block: Block) -> list[int]:
@@ -138,7 +138,7 @@ def _path(fit: Fit, column: int, part: slice) -> tuple[float, float] | None:
 
 
 def _is_unseen(fit: Fit, column: int, part: slice, spectrum: Spectrum) -> bool:
-    """The fast loop has no window, and may hold a weak target on a neighbour's sidelobe, where the spectrum has nothing."""
+    """The fast loop has no window, so it may hold on to a neighbour's sidelobe where the spectrum has nothing."""
     if not fit.lines[column].is_steady or (path := _path(fit, column, part)) is None:
         return False
     half = path[1] + 1 / fit.length
@@ -149,7 +149,7 @@ def _is_unseen(fit: Fit, column: int, part: slice, spectrum: Spectrum) -> bool:
 def _in_present_noise(echo: Echo, dwell: Dwell) -> Echo:
     """A target that moves takes its lines to where the floor is another."""
     lines = [
-        replace(line, noise=float(spectrum.floor[spectrum.cells(line.frequency)[0]]))
+        line._replace(noise=float(spectrum.floor[spectrum.cells(line.frequency)[0]]))
         if line.is_steady
         else line
         for line, spectrum in zip(echo.lines, dwell.spectra, strict=True)

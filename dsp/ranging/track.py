@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsp.ranging.acquire import Acquisition
+from dsp.ranging.associate import Acquisition
 from dsp.ranging.beat import Ramps
 from dsp.ranging.checks import Agreement, is_confirmed, is_lost, is_one_target, lost_target_near
 from dsp.ranging.echo import EchoPattern
@@ -95,7 +95,10 @@ class Tracker:
         """Tracks that have fallen onto a stronger one, or in which one line has strayed from its partner."""
         for column, (echo, track) in enumerate(zip(lock.echoes, block.tracks, strict=True)):
             is_twin = any(is_one_target(track, other, echo, stretch) for other in block.tracks[:column])
-            if is_twin or (stretch.is_gapless and self._agreement.is_broken(track, stretch.resolution_m)):
+            # A target that takes many blocks to cross a bin cannot show in one whether it drifts as it should.
+            bins = abs(echo.lines[0].drift * (track.time_s[-1] - track.time_s[0])) * stretch.bins
+            is_judged = stretch.is_gapless and (bins > 0.5 or not lock.sweep.knows_direction)
+            if is_twin or (is_judged and self._agreement.is_broken(track, stretch.resolution_m)):
                 block.blank(column)
 
     def _directed(self, lock: Lock) -> Lock:
@@ -156,7 +159,8 @@ class Tracker:
             (self._log.noise, None) if sighting.is_survey else lock.residuals(stretch, ramps[place:], pattern)
         )
         lock, block = replace(lock, noise=noise).measure_outwards(stretch, ramps, place, pattern)
-        echoes, tracks = [], []
+        echoes = []
+        tracks: list[Track] = []
         for echo, track in zip(lock.echoes, block.tracks, strict=True):
             is_twin = any(is_one_target(track, other, echo, stretch) for other in (*tracks, *beside))
             if not is_twin and is_confirmed(track, slice(place, place + len(dwell)), echo):

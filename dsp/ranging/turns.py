@@ -33,7 +33,7 @@ class Turns:
 
 def probe_periods(lines: Sequence[Line], length: int) -> int:
     """Enough to place a turn within a few samples."""
-    return _GROUPS * math.ceil(2 + 100 / min(line.snr * length for line in lines) ** 1.5)
+    return _GROUPS * math.ceil(2 + 100 * math.pow(min(line.snr * length for line in lines), -1.5))
 
 
 def measure_turns(
@@ -59,7 +59,11 @@ def measure_turns(
         return _crossovers(beat, ramps, period, echo, max(min(band, parting / 4), 0.7 * spread))
     if band > 3 * spread + parting:
         middle = frequencies[0] + float(wrap(frequencies[-1] - frequencies[0])) / 2
-        return _breaks(beat, ramps, period, middle, band)
+        if turns := _breaks(beat, ramps, period, middle, band):
+            return turns
+        # A search does not reach quite halfway to the next turn, which is where an inverted sync channel puts it.
+        turns = _breaks(beat, replace(ramps, turns=ramps.turns + ramp / 2), period, middle, band)
+        return turns and replace(turns, lateness=tuple(each + ramp / 2 for each in turns.lateness))
     return None
 
 

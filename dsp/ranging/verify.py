@@ -2,39 +2,33 @@
 
 import math
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 from scipy import fft
 
 from dsp.base import Array
-from dsp.ranging.beat import apart, phasors, power_of, wrap
+from dsp.ranging.beat import apart, power_of, wrap
+from dsp.ranging.condition import MOST_DRIFT_TERMS
 from dsp.ranging.integrate import Dwell
 from dsp.ranging.line import Line, Rejection
 from dsp.ranging.spectra import taper, transforms
-from dsp.ranging.stretch import LEAKAGE_BINS
+from dsp.ranging.spurs import UNBROKEN, spur_reason
 
 LEAKAGE = "It is nearer than ranging.min_range_m: leakage, an offset or drift."
 STATIONARY = (
     "It is the same on the up and the down ramps, so it does not follow the sweep: pick-up, a spur or noise."
 )
-UNBROKEN = "Its phase runs on unbroken through the turns, so it does not follow the sweep: pick-up or a spur."
 IMAGE = "It mirrors a stronger line: an I/Q image, or the modulator's far sideband."
 SIDEBAND = "It is a sideband of a stronger line, from the envelope or from vibration."
 HARMONIC = "It is a harmonic or a mixing product of stronger lines. Lower the signal if it is clipped."
 BURST = "It lasts for only a part of the ramp, as a flyback does."
-FRACTION = (
-    "It lies at {} of the sample rate, as a converter's spurs do. This is a judgement: the ramps cannot tell."
-)
-TOO_NARROW = "It is narrower than a nearer line of the same laser, as a spur is. This is a judgement: the ramps cannot tell."
 MAYBE_HARMONIC = "It lies at a multiple of a far stronger line, as distortion does. This is a judgement."
 
 _SIDEBAND_RATIO = 10**-1.5  # a PAM sideband is at least this far below its carrier
 _PAM_SHARE = 0.1  # the most that one hump of a PAM spectrum, off its carrier, holds of the carrier's power
 _IMAGE_RATIO = 0.5
-_CANCELLED_BINS = 6.0
+_NOTCH_BINS, _SKIRT_BINS = 6.0, 12.0
 _DISTORTION_RATIO = 10**-2.5
-_CHANCE = 0.005  # a judgement is made where an echo would look so with less than this chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +58,8 @@ def rejection(
     dwell: Dwell, direction: int, line: Line, reason: str, range_m: float | None = None
 ) -> Rejection:
     range_m = dwell.range_m(direction, line.frequency) if range_m is None else range_m
+    # To a hundredth of a bin, which is all that a mean spectrum gives.
+    range_m = round(range_m, 2 - math.floor(math.log10(dwell.stretch.resolution_m)))
     return Rejection(range_m, float(wrap(line.frequency)), 10 * math.log10(line.snr), reason)
 
 
@@ -76,13 +72,15 @@ def verify(dwell: Dwell, lines: list[list[Line]]) -> Verdict:
         for line in own:
             returns = [*echoes, *cancelled, *(each for each, reason in others if reason == LEAKAGE)]
             spurs = [each for each, reason in others if reason in (STATIONARY, UNBROKEN)]
+            carriers = _begetters(line, returns, dwell)
             reason = (
                 _leakage(dwell, direction, line, lines[direction - 1])
+                or _image(dwell, line, carriers)
                 or _stationary(dwell, direction, line)
-                or _offspring(dwell, direction, line, _begetters(line, returns, dwell))
+                or _sideband(dwell, direction, line, carriers)
                 or _harmonic(dwell, direction, line, _begetters(line, returns + spurs, dwell), is_clipped)
                 or _burst(dwell, direction, line)
-                or _spur(dwell, direction, line, own)
+                or spur_reason(dwell, direction, line, own)
             )
             others.append((line, reason)) if reason else echoes.append(line)
     return verdict
@@ -91,12 +89,26 @@ def verify(dwell: Dwell, lines: list[list[Line]]) -> Verdict:
 def _leakage(dwell: Dwell, direction: int, line: Line, opposite: list[Line]) -> str | None:
     """Motion may put one of a target's lines near zero, but then the other direction has none there."""
     cycles, blind = dwell.cycles(direction, line.frequency), dwell.stretch.blind_cycles
-    for masker in dwell.conditioning.maskers[direction] if dwell.conditioning.maskers else ():
+    notches = (
+        [each.frequency for each in dwell.conditioning.maskers[direction]]
+        if dwell.conditioning.maskers
+        else []
+    )
+    notches += [0.0] * (dwell.conditioning.drift_terms == MOST_DRIFT_TERMS)
+    if any(
+        dwell.cycles(direction, line.frequency - each)
+        < _NOTCH_BINS + dwell.cycles(direction, line.spread) / 2
+        for each in notches
+    ):
+        return LEAKAGE  # what is left beside a notch
+    if cycles < _SKIRT_BINS and (line.spread or dwell.sweep.start_error > 0.02 * dwell.ramps.usable[0]):
+        # What steps or kinks inside the window, as feedthrough does at a turn, has a skirt that the window leaves.
+        spectrum = dwell.spectra[direction]
         if (
-            dwell.cycles(direction, line.frequency - masker.frequency) < _CANCELLED_BINS
-            and line.power < 0.01 * masker.power
+            line.power * (math.pi * cycles) ** 2
+            < spectrum.level(0.0, 1.5 / spectrum.length) * 3 / spectrum.length
         ):
-            return LEAKAGE  # what is left beside the notch
+            return LEAKAGE
     has_twin = any(abs(dwell.cycles(direction - 1, each.frequency) - cycles) < 1 for each in opposite)
     return LEAKAGE if cycles < blind and (has_twin or line.spread or dwell.beat.is_real) else None
 
@@ -135,18 +147,20 @@ def _begetters(line: Line, others: list[Line], dwell: Dwell) -> list[Line]:
     )
 
 
-def _offspring(dwell: Dwell, direction: int, line: Line, parents: list[Line]) -> str | None:
-    """Whether stronger returns would make this line, through the receiver's imbalance or through the envelope."""
-    spectrum, is_real = dwell.spectra[direction], dwell.beat.is_real
-    length, slack = spectrum.length, 0.35 / spectrum.length + line.spread / 2
+def _image(dwell: Dwell, line: Line, parents: list[Line]) -> str | None:
+    slack = 0.35 / dwell.window.lengths[0] + line.spread / 2
+    is_image = not dwell.beat.is_real and any(
+        line.power < _IMAGE_RATIO * each.power
+        and apart(line.frequency, -each.frequency) < slack + each.spread / 2
+        for each in parents
+    )
+    return IMAGE if is_image else None
+
+
+def _sideband(dwell: Dwell, direction: int, line: Line, parents: list[Line]) -> str | None:
+    spectrum, length = dwell.spectra[direction], dwell.window.lengths[direction]
     for parent in parents:
         ratio = line.power / parent.power
-        if (
-            not is_real
-            and ratio < _IMAGE_RATIO
-            and apart(line.frequency, -parent.frequency) < slack + parent.spread / 2
-        ):
-            return IMAGE
         # The envelope is real, so whatever it adds on one side of a carrier it adds on the other too.
         if ratio < _SIDEBAND_RATIO:
             twin = spectrum.excess(2 * parent.frequency - line.frequency)
@@ -221,89 +235,3 @@ def _burst(dwell: Dwell, direction: int, line: Line) -> str | None:
         int(np.argmax(totals >= share * totals[-1])) / length for share in (0.25, 0.5, 0.75)
     )
     return BURST if abs(middle - 0.5) > 0.25 or late - early < 0.06 else None
-
-
-def _spur(dwell: Dwell, direction: int, line: Line, lines: list[Line]) -> str | None:
-    """For a real beat or a sawtooth, where an echo is at one frequency on every ramp, just as a spur is."""
-    if line.spread * dwell.window.lengths[direction] > 2 or (
-        len(dwell.spectra) == 2 and not dwell.beat.is_real
-    ):
-        return None
-    is_unbroken, chance = _runs_on(dwell, line)
-    if is_unbroken is False:
-        return None
-    length, count = dwell.window.lengths[direction], len(dwell.ramps)
-    error = (0.01 + 1.5 / math.sqrt(line.snr * length * count)) / length
-    fraction = _simple_fraction(apart(line.frequency, 0.0), error)
-    # So many fractions are as simple, and an echo comes that near to one of them with this chance.
-    simpler = math.inf if fraction is None else fraction.denominator ** (1 if _is_binary(fraction) else 2) / 2
-    coincidence = min(4 * error * simpler, 1.0)
-    if is_unbroken:
-        # A still echo repeats with the sweep, and runs on if a whole number of its cycles fits in a period.
-        repeats = abs(float(wrap(line.frequency * dwell.sweep.period))) < 3 * error * dwell.sweep.period
-        if not repeats or chance * coincidence < _CHANCE:
-            return UNBROKEN
-    rivals = [
-        each for each in lines if each is not line and dwell.cycles(direction, each.frequency) > LEAKAGE_BINS
-    ]
-    # A converter's spur is real, and so is at both signs. The only line that there is gets more benefit of the doubt.
-    is_real = dwell.beat.is_real or dwell.spectra[0].excess(-line.frequency) > 0.1 * dwell.spectra[0].excess(
-        line.frequency
-    )
-    if is_real and coincidence < (
-        _CHANCE if any(each.power > 0.1 * line.power for each in rivals) else _CHANCE / 10
-    ):
-        return FRACTION.format(fraction)
-    nearer = [
-        each for each in rivals if apart(each.frequency, 0.0) + each.spread < apart(line.frequency, 0.0)
-    ]
-    is_nearer_broad = any(
-        each.spread * length > 8 and each.power > line.power and each.snr > 10 * each.spread
-        for each in nearer
-    )
-    return TOO_NARROW if is_nearer_broad and not line.spread else None
-
-
-def _is_binary(fraction: Fraction) -> bool:
-    return fraction.denominator.bit_count() == 1
-
-
-def _simple_fraction(frequency: float, error: float) -> Fraction | None:
-    """Interleaved converters divide the sample rate by a power of two, and other clocks by a small number."""
-    for denominator in (*range(2, 21), 25, 32, 40, 50, 64, 128):
-        if (numerator := round(frequency * denominator)) and abs(frequency - numerator / denominator) < error:
-            return Fraction(numerator, denominator)
-    return None
-
-
-def _runs_on(dwell: Dwell, line: Line) -> tuple[bool | None, float]:
-    """Whether the phase steps across each turn as it does within a ramp, and the chance that an echo's would.
-
-    None where the ramps cannot tell: there is one, or they come from separate frames, or the line is too faint.
-    """
-    if not dwell.stretch.is_gapless or len(dwell.ramps) < 2 or line.coherent > 1:
-        return None, 1.0
-    starts, halves, middles = dwell.window.starts(dwell.ramps), [], []
-    for rows, column in zip(dwell.rows, starts.T, strict=True):
-        half = rows.shape[1] // 2
-        kernel = phasors(-line.frequency * np.arange(half)) * taper(half)
-        for first in (0, half):
-            halves.append(
-                rows[:, first : first + half] @ kernel * phasors(-line.frequency * (column + first))
-            )
-            middles.append(column + first + half / 2)
-    values, places = np.column_stack(halves).ravel(), np.column_stack(middles).ravel()
-    steps, distances = values[1:] * values[:-1].conj(), np.diff(places)
-    within, chance = steps[::2].sum(), 1.0
-    for turn in range(len(dwell.rows)):
-        across = slice(1 + 2 * turn, None, len(halves))
-        total = steps[across].mean() * len(steps[::2])
-        jump = np.angle(
-            total * np.exp(-1j * np.angle(within) * distances[across].mean() / distances[::2].mean())
-        )
-        snr = line.snr * len(kernel) / 1.5
-        allowed = 0.02 + 4 * math.sqrt(3 * (1 + 1 / snr) / (snr * len(dwell.ramps)))
-        if abs(jump) > allowed or abs(total) < (1 - 2 * allowed) * abs(within) * 0.9:
-            return False, 1.0
-        chance *= min(allowed / math.pi, 1)
-    return (True, chance) if chance < 0.15 else (None, 1.0)

@@ -1,7 +1,6 @@
 """Measure the lines that the fast loop cannot: broad ones, and those too faint for a single ramp."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from scipy import fft, ndimage, special
@@ -35,7 +34,7 @@ def measure_wide(
             -expected[:, None] * (np.arange(rows.shape[1]) - (rows.shape[1] - 1) / 2)
         )
         if line.spread:
-            offsets, powers = _broad(mixed, replace(line, frequency=float(expected.mean()), power=power))
+            offsets, powers = _broad(mixed, line._replace(frequency=float(expected.mean()), power=power))
         else:
             offsets, powers = _faint(mixed * phasors(-centre * lateness[part])[:, None], line)
         places = part if line.dwell == 1 else part[len(part) // 2 :][:1]
@@ -44,7 +43,7 @@ def measure_wide(
             centre += 0.7 * float(offsets[seen].mean())
             power += 0.3 * (float(powers[seen].mean()) - power)
     return (
-        replace(line, frequency=centre + float(moves[-1]), power=power),
+        line._replace(frequency=centre + float(moves[-1]), power=power),
         frequencies,
         amplitudes,
         amplitudes > 0,

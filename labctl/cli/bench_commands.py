@@ -22,6 +22,7 @@ from labctl.cli.console import (
     progress_bar,
     show,
 )
+from labctl.cli.extras import Extras, Plot, Tracks
 from labctl.cli.reports import analysis_rows
 from labctl.outputs import claim, replacing
 
@@ -64,6 +65,8 @@ def measure(
     out: Annotated[Path, typer.Option(metavar="FILE.h5", help="The recording to write.")],
     bench: BenchFile = None,
     periods: Annotated[int, typer.Option(metavar="N", help="Sweep periods to record.")] = 100,
+    tracks: Tracks = None,
+    plot: Plot = None,
     calibration: CalibrationFile = None,
     notes: Notes = "",
     laser_on: LaserOn = False,
@@ -74,6 +77,8 @@ def measure(
 ) -> None:
     """Transmit, record, and report range, velocity and rate."""
     settings = bench_for(bench, set_, calibration)
+    extras = Extras(None, tracks, plot, force)
+    extras.claim([bench, calibration], [out, log])
     for path in filter(None, (out, log)):
         claim(path, force, [bench] if bench else [])
     laser_on = go_ahead(settings, laser_on)
@@ -89,7 +94,7 @@ def measure(
             force=force,
             progress=progress,
         )
-    show(result.to_dict(), [*analysis_rows(result), ("Wrote", str(out))], as_json)
+    show(result.to_dict(), [*analysis_rows(result), ("Wrote", str(out)), *extras.write(result)], as_json)
 
 
 def calibrate(

@@ -7,6 +7,7 @@ import typer
 
 import labctl
 from labctl.cli.console import CalibrationFile, Force, Json, Notes, Set, overrides, progress_bar, show
+from labctl.cli.extras import Extras, Plot, Tracks
 from labctl.cli.reports import analysis_rows, export_rows, info_rows
 from labctl.errors import InputError
 from labctl.outputs import claim
@@ -57,6 +58,8 @@ def analyze(
     track: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Write a row for each period.")
     ] = None,
+    tracks: Tracks = None,
+    plot: Plot = None,
     calibration: CalibrationFile = None,
     map_: Map = None,
     symbols: Symbols = None,
@@ -72,8 +75,8 @@ def analyze(
 ) -> None:
     """Report range, velocity and rate from files."""
     files, mapping = _files_and_mapping(files, map_)
-    if track:
-        claim(track, force, [*files, *filter(None, (symbols, bench, calibration))])
+    extras = Extras(track, tracks, plot, force)
+    extras.claim([*files, symbols, bench, calibration])
     with progress_bar("Samples" if mapping else "Frames") as progress:
         result = labctl.analyze(
             files,
@@ -90,9 +93,7 @@ def analyze(
             stop_s=stop_s,
             progress=progress,
         )
-    if track:
-        result.write_track(track, force)
-    show(result.to_dict(), [*analysis_rows(result), *([("Wrote", str(track))] if track else [])], as_json)
+    show(result.to_dict(), [*analysis_rows(result), *extras.write(result)], as_json)
 
 
 def info(

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from labctl.procedures.file_info import FileInfo
     from labctl.procedures.results import Analysis
 
+_MOST_REJECTED = 3
 _PREFIXES = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G", 12: "T"}
 
 
@@ -49,15 +50,33 @@ def analysis_rows(result: "Analysis") -> Rows:
         ),
     ):
         text = "not measured" if value is None else with_uncertainty(value, error, unit)
+        if value is not None:
+            text += _when(result.targets[0].time_s)
         if scatter is not None and bound is not None:
             text += f"  (one period: {engineering(scatter, unit)}, bound {engineering(bound, unit)})"
         rows.append((label, text))
+        if label == "Range" and result.range_span_m:
+            rows.append(("Range span", "{:.4f} to {:.4f} m".format(*result.range_span_m)))
     if result.targets:
         rows.append(("Sensing SNR", f"{result.targets[0].snr_db:.1f} dB, {result.estimator} estimator"))
-    for number, target in enumerate(result.targets[1:], 2):
+    for target in result.targets[1:]:
         motion = "" if target.velocity_mps is None else f", {target.velocity_mps:.3f} m/s"
-        rows.append((f"Target {number}", f"{target.range_m:.4f} m{motion}, {target.snr_db:.1f} dB"))
+        since = _when(target.time_s) if target.time_s else ""
+        rows.append((f"Target {target.id}", f"{target.range_m:.4f} m{motion}, {target.snr_db:.1f} dB{since}"))
+    if result.sweep_period_s is not None:
+        share = f", up ramp {result.sweep_up_share:.2%}" if result.sweep_up_share != 1 else ""
+        bend = f", bent by {result.sweep_bend:.2%}" if result.sweep_bend else ""
+        rows.append(("Sweep", f"{engineering(result.sweep_period_s, 's', 6)}{share}{bend}"))
+    rows += [
+        ("Rejected", f"{each.range_m:.4g} m. {each.reason}") for each in result.rejected[:_MOST_REJECTED]
+    ]
+    if (more := len(result.rejected) - _MOST_REJECTED) > 0:
+        rows.append(("Rejected", f"{more} more, which --json lists"))
     return rows + _link_rows(result)
+
+
+def _when(time_s: float) -> str:
+    return f" at {engineering(time_s, 's')}" if time_s else " at the start"
 
 
 def _link_rows(result: "Analysis") -> Rows:

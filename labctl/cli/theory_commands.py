@@ -24,7 +24,7 @@ _SNR_HELP = "The comm SNR, 10 log10((max - min)/sigma)."
 
 def _claim_plot(plot: Path | None, force: bool) -> None:
     if plot:
-        from labctl.plots.saving import check_picture_name
+        from labctl.outputs import check_picture_name
 
         check_picture_name(plot)
         claim(plot, force)

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from dsp.base import Array
 from labctl.errors import InputError
-from labctl.outputs import claim, write_table
+from labctl.outputs import check_picture_name, claim, write_table
 from labctl.plots.overview import overview_figure
-from labctl.plots.saving import check_picture_name, save_figure
+from labctl.plots.saving import save_figure
 from labctl.procedures.results import Analysis
 from recordings.reader import Recording
 

@@ -5,15 +5,9 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 
-from labctl.errors import InputError
 from labctl.outputs import replacing
 
 _UNDATED = {".png": {}, ".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
-
-
-def check_picture_name(path: Path) -> None:
-    if path.suffix.lower() not in _UNDATED:
-        raise InputError(f"{path} must end in .png, .pdf or .svg")
 
 
 def save_figure(figure: Figure, path: Path, dpi: int = 200) -> None:

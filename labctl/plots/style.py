@@ -15,10 +15,14 @@ def new_figure(rows: int, columns: int, size_in: tuple[float, float]) -> tuple[F
     figure = Figure(figsize=size_in, layout="constrained")
     panels = list(figure.subplots(rows, columns, squeeze=False).flat)
     for panel in panels:
-        panel.grid(color="0.9", linewidth=0.6)
-        panel.set_axisbelow(True)
-        panel.tick_params(labelsize=9)
+        styled(panel)
     return figure, panels
+
+
+def styled(panel: Axes) -> None:
+    panel.grid(color="0.9", linewidth=0.6)
+    panel.set_axisbelow(True)
+    panel.tick_params(labelsize=9)
 
 
 def series(number: int, every: int = 1) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import numpy as np
 from dsp.link.receiver import LinkReport, Receiver
 from dsp.ranging.beat import Beat
 from dsp.ranging.ranger import BeatFrame, Ranger
-from dsp.ranging.report import RangingReport
+from dsp.ranging.results import RangingReport
 from dsp.ranging.series import Track
 from dsp.ranging.settings import RangingSettings
 from labctl.bench.load import Overrides

@@ -29,7 +29,7 @@ def attempt(work: Callable[[], Analysis]) -> Values:
 
 def failure(message: str) -> Values:
     names = [each.name for each in dataclasses.fields(Analysis) if each.repr]
-    return dict.fromkeys(names) | {"targets": [], "warnings": [], "error": message}
+    return dict.fromkeys(names) | {"targets": [], "rejected": [], "warnings": [], "error": message}
 
 
 def table_row(values: Values) -> Values:
@@ -38,6 +38,9 @@ def table_row(values: Values) -> Values:
     targets = row.pop("targets")
     for name in ("rate", "gmi"):
         row[f"{name}_low_bits"], row[f"{name}_high_bits"] = row.pop(f"{name}_interval_bits") or (None, None)
+    # Points that an earlier release measured have neither.
+    row["rejected"] = len(row["rejected"]) if "rejected" in row else None
+    row["range_low_m"], row["range_high_m"] = row.pop("range_span_m", None) or (None, None)
     row |= {"targets": len(targets), "sensing_snr_db": targets[0]["snr_db"] if targets else None}
     return row | {"warnings": " ".join(row.pop("warnings")), "error": row.pop("error")}
 

@@ -96,6 +96,10 @@ def _export_results(source: Path, out: Path, overrides: Overrides | None, progre
         if key.endswith("_interval_bits"):
             names = (key.replace("interval", end) for end in ("low", "high"))
             row |= dict(zip(names, value or (None, None), strict=True))
+        elif key == "range_span_m":
+            row["range_low_m"], row["range_high_m"] = value or (None, None)
+        elif key == "rejected":
+            row[key] = len(value)
         elif key == "targets":
             row |= {"targets": len(value), "sensing_snr_db": value[0]["snr_db"] if value else None}
         else:

@@ -3,8 +3,10 @@
 import csv
 import dataclasses
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,7 +14,10 @@ from dsp.base import Array
 from dsp.ranging.evidence import Evidence
 from dsp.ranging.series import Track
 from labctl.errors import public_errors
-from labctl.outputs import PathLike, claim, replacing
+from labctl.outputs import PathLike, check_picture_name, claim, replacing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Result:
@@ -60,7 +65,10 @@ class Rejected(Result):
 
 @dataclass(frozen=True, kw_only=True)
 class Analysis(Result):
-    """The headline values are those of the strongest target. Intervals are at 95% confidence."""
+    """The headline values are those of the first target: the strongest of those that are there at the start.
+
+    Intervals are at 95% confidence. `tracks` has each target's own track, by its id.
+    """
 
     periods: int
     range_m: float | None = None
@@ -72,11 +80,6 @@ class Analysis(Result):
     velocity_std_mps: float | None = None
     velocity_bound_mps: float | None = None
     targets: list[Target] = field(default_factory=list)
-    rejected: list[Rejected] = field(default_factory=list)
-    range_span_m: tuple[float, float] | None = None
-    sweep_period_s: float | None = None
-    sweep_up_share: float | None = None
-    sweep_bend: float | None = None
     estimator: str | None = None
     lost_periods: int | None = None
     beat_recovery_mse: float | None = None
@@ -94,6 +97,11 @@ class Analysis(Result):
     symbols_scored: int | None = None
     levels: list[float] | None = None
     level_noise: list[float] | None = None
+    rejected: list[Rejected] = field(default_factory=list)
+    range_span_m: tuple[float, float] | None = None
+    sweep_period_s: float | None = None
+    sweep_up_share: float | None = None
+    sweep_bend: float | None = None
     source: str
     warnings: list[str]
     track: Track = field(repr=False, compare=False)
@@ -105,12 +113,47 @@ class Analysis(Result):
     @public_errors()
     def write_track(self, path: PathLike, force: bool = False) -> None:
         """A CSV row for each period. A cell is empty where nothing was measured."""
-        columns = dataclasses.asdict(self.track)
-        with replacing(claim(path, force)) as draft, draft.open("w", newline="") as file:
-            writer = csv.writer(file)
-            writer.writerow(columns)
-            for first in range(0, len(self.track.time_s), 65536):
+        _write_tracks(claim(path, force), [], [((), self.track)])
+
+    @public_errors()
+    def write_tracks(self, path: PathLike, force: bool = False) -> None:
+        """A CSV row for each target in each period from its first to its last, with its `id`."""
+        _write_tracks(
+            claim(path, force), ["id"], [((number,), track) for number, track in self.tracks.items()]
+        )
+
+    @public_errors()
+    def plot(self, path: PathLike | None = None, force: bool = False) -> "Figure":
+        """The evidence, also where there is no target. With a `path`, it is saved as PNG, PDF or SVG."""
+        from labctl.plots.evidence import evidence_figure  # late, to keep Matplotlib off the start-up
+        from labctl.plots.saving import save_figure
+
+        if path is not None:
+            check_picture_name(Path(path))
+            path = claim(path, force)
+        found = "No target" if self.range_m is None else f"Range {self.range_m:.4f} m"
+        found += "" if self.velocity_mps is None else f", velocity {self.velocity_mps:.3f} m/s"
+        notes = [
+            *self.warnings,
+            *(f"Rejected at {each.range_m:.4g} m. {each.reason}" for each in self.rejected),
+        ]
+        figure = evidence_figure(f"{found} ({self.source})", self.evidence, self.tracks, self.eye, notes)
+        if path is not None:
+            save_figure(figure, path, dpi=130)
+        return figure
+
+
+def _write_tracks(path: Path, titles: list[str], tracks: Iterable[tuple[tuple[int, ...], Track]]) -> None:
+    """Each track comes with the cells that go before its own, under those `titles`."""
+    names = [each.name for each in dataclasses.fields(Track)]
+    with replacing(path) as draft, draft.open("w", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow([*titles, *names])
+        for before, track in tracks:
+            for first in range(0, len(track.time_s), 65536):
                 rows = zip(
-                    *(column[first : first + 65536].tolist() for column in columns.values()), strict=True
+                    *(getattr(track, name)[first : first + 65536].tolist() for name in names), strict=True
                 )
-                writer.writerows([value if value == value else "" for value in row] for row in rows)
+                writer.writerows(
+                    [*before, *(value if value == value else "" for value in row)] for row in rows
+                )
