@@ -31,6 +31,27 @@ def test_the_walker_is_tracked_in_each_second(cli, captures):
     )
 
 
+def test_one_chirp_of_the_ice_radar(cli, captures):
+    bare = ("--dtype", "<u2", "--skip-bytes", 1005, "--samples", 500, "--map", "i=1")
+    keys = {"sweep__shape": "sawtooth", "sweep__bandwidth_hz": 200e6, "sweep__period_s": 1}
+    result = cli(
+        "analyze", captures / "fmcw" / "apres_ice.dat", *bare, "--json", **keys, scope__sample_rate_hz=40e3
+    )
+    assert [target["range_m"] for target in result.json["targets"]] == pytest.approx([1079], abs=30)
+
+
+def test_the_receding_target_is_tracked_though_the_sync_is_inverted(cli, captures):
+    source = captures / "fmcw" / "can_radar_receding.wav"
+    keys = {"sweep__bandwidth_hz": 330e6, "sweep__carrier_hz": 2.425e9, "ranging__moving_only": "true"}
+    result = cli("analyze", source, "--map", "sync=1", "i=2", "--track", "t.csv", "--json", **keys).json
+    track = np.genfromtxt("t.csv", delimiter=",", names=True)
+    seconds = [track[np.abs(track["time_s"] - second) < 0.3] for second in (1, *range(4, 13))]
+    expected_m = [2.1, 3.0, 4.7, 6.4, 8.1, 10.8, 13.0, 17.1, 21.4, 27.5]
+    assert [np.nanmedian(each["range_m"]) for each in seconds] == pytest.approx(expected_m, abs=1.5)
+    assert min(np.nanmedian(each["velocity_mps"]) for each in seconds[1:]) > 0
+    assert max(abs(target["velocity_mps"]) for target in result["targets"]) < 1
+
+
 @pytest.mark.parametrize(("period_s", "bandwidth_hz"), [(184e-6, 11.04e9), (51.2e-6, 3.072e9)])
 def test_ti_frame(cli, captures, period_s, bandwidth_hz):
     keys = {"sweep__period_s": period_s, "sweep__bandwidth_hz": bandwidth_hz, "sweep__carrier_hz": 79e9}

@@ -168,11 +168,14 @@ def test_losing_the_target_is_caught_and_the_next_is_found():
     assert track[900:] == pytest.approx(8, abs=1e-3)
 
 
-def test_a_real_beat_with_no_sync_gives_range_and_says_why_no_velocity():
-    report = ranged(capture([(4.0, 2, 0)], start_s=6.1e-6)[0].real)
-    assert ranges(report) == pytest.approx([4.0], abs=1e-3)
-    assert report.targets[0].velocity_mps is None
-    assert any("cannot be told apart" in warning for warning in report.warnings)
+def test_a_real_beat_with_no_sync_has_a_velocity_only_if_its_drift_gives_the_sign():
+    moving, still = (ranged(capture([(4.0, speed, 0)], start_s=6.1e-6)[0].real) for speed in (-2, 0))
+    assert ranges(moving) + ranges(still) == pytest.approx([4.0, 4.0], abs=1e-3)
+    assert (moving.targets[0].velocity_mps.value, still.targets[0].velocity_mps) == (
+        pytest.approx(-2, abs=0.01),
+        None,
+    )
+    assert any("cannot be told apart" in warning for warning in still.warnings)
 
 
 def test_swapped_i_and_q_are_noticed_when_the_sweep_start_is_known():

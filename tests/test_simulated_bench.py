@@ -222,10 +222,10 @@ def test_the_light_has_the_designed_levels():
         {"sweep__period_s": 2e-6, "envelope__symbols_per_period": 100, "range_m": 7.0},
     ],
 )
-def test_a_steep_sweep_is_still_unfolded_and_says_that_it_may_not_be(keys):
+def test_a_steep_sweep_is_still_unfolded(keys):
     result = simulate(impairments="none", **keys)
     assert result.range_m == pytest.approx(keys["range_m"], abs=2e-3)
-    assert any("confirm the alias" in warning for warning in result.warnings)
+    assert any("aliased" in warning for warning in result.warnings)
 
 
 def test_a_range_that_nothing_confirms_comes_with_a_warning():

@@ -90,14 +90,13 @@ def _read(
     if not kept:
         return replace(nothing, rejected=rejected, warnings=warnings)
     (pair, main), sweep = kept[0], choice.sweep
-    seen = [trace.line for trace in found.traces_of(pair)]
     if not sighting.is_survey:
-        sweep = settled(
-            replace(sighting, sweep=sweep), found.follower.beat, found.ramps, main, seen, found.fits_of(pair)
-        )
+        # The strongest echo shows the sweep best, whether it is wanted or not. Leakage has too few cycles to.
+        guide, echo = (pairs[0], echoes[0]) if echoes[0].cycles > 2 * LEAKAGE_BINS else (pair, main)
+        sweep = settled(replace(sighting, sweep=sweep), found, guide, echo)
     if pair == pairs[0]:
         warnings += choice.warnings + _rival_warnings(found, sweep)
-    if may_be_a_spur(dwell, seen[0]):
+    if may_be_a_spur(dwell, found.traces_of(pair)[0].line):
         warnings.append(
             f"The line at {main.cycles * metres:.4g} m shows no break at the sweep's turns, so it may be pick-up or a"
             " spur. Block the beam to tell."

@@ -50,7 +50,12 @@ def _of_the_sweep(
             f"The sweep repeats every {period_s:.6g} s, and sweep.period_s says {stated_s:.6g} s. The fitted"
             " period was used; check that key and the sample rate."
         )
-    if known.directions == 2 and abs(up_share - (settings.up_share or 0.5)) > _SHARE_TOLERANCE:
+    if sweep.up_share_seen is not None:
+        said.append(
+            f"The up ramp seems to take {sweep.up_share_seen:.2%} of the period, and sweep.up_share says {up_share:.2%}."
+            " That was used, so the velocity is in doubt; leave it unset to have it fitted."
+        )
+    elif known.directions == 2 and abs(up_share - (settings.up_share or 0.5)) > _SHARE_TOLERANCE:
         said.append(
             f"The triangle is uneven: its up ramp takes {up_share:.2%} of the period. That was allowed for."
         )
@@ -94,7 +99,8 @@ def _of_the_echo(
     if main.line.dwell > 1:
         said.append(
             f"The sensing SNR is low: the target shows only in dwells of about {main.line.dwell} periods, and the"
-            " track has one row for each. Align the reflector, or add power."
+            " track has one row for each. An uneven or mistimed sweep would not show."
+            " Align the reflector, or add power."
         )
     elif mean_power * 10 ** (main.snr_db / 10) * known.usable < _LOW_RAMP_SNR:
         said.append(

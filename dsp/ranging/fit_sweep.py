@@ -21,7 +21,9 @@ _LINE_FALSE_ALARM = 1e-4
 _MOST_SAMPLES = 1 << 21
 
 
-def coarse_sweep(stretch: Stretch, sweep: FittedSweep, first: float, periods: int) -> FittedSweep:
+def coarse_sweep(
+    stretch: Stretch, sweep: FittedSweep, first: float, periods: int, may_halve: bool = True
+) -> FittedSweep:
     """The sweep that was given, where the beat does not speak against it."""
     directions = stretch.settings.sweep.ramps_per_period
     is_lopsided = directions == 2 and not stretch.beat.is_real
@@ -50,6 +52,17 @@ def coarse_sweep(stretch: Stretch, sweep: FittedSweep, first: float, periods: in
         if late is None
         else late
     )
+    if (
+        late is None
+        and may_halve
+        and is_lopsided
+        and stretch.is_free_running
+        and _whitened(powers, periods).mean(axis=0).max() > 4
+    ):
+        # Lines that never change may be those of a sweep twice as fast, of which every window holds a whole period.
+        faster = coarse_sweep(stretch, replace(sweep, period=sweep.period / 2), first, periods, False)
+        if faster.start_error <= COARSE_ERROR * faster.period / 2:
+            return faster
     if late is None or (abs(late) < 0.15 and sweep.start_error < COARSE_ERROR * ramp):
         return replace(sweep, start_error=min(sweep.start_error, 2 * COARSE_ERROR * ramp))
     start = sweep.start + late * ramp
@@ -174,18 +187,17 @@ def _sharpest(
     if (looks := min(map(len, members))) == 0:
         return None
     means = np.array([powers[each[:looks]].mean(axis=0, dtype=float) for each in members])
-    if is_lopsided and (late := _by_lines(means, looks, ramp)) is not None:
+    if directions == 2 and (late := _by_lines(means, looks, ramp)) is not None:
         return late
     means, is_near = _whitened(means, 2 * looks), np.abs(np.fft.fftfreq(means.shape[1])) * ramp < LEAKAGE_BINS
-    # Near zero, a power ramp looks like a line too. The leakage is asked only where nothing else answers.
-    for zone in (~is_near, is_near):
-        if abs(harmonic := _sharpness(means[:, zone], looks, steps, is_lopsided)) > 1:
-            return float(np.angle(harmonic) / (2 * np.pi))
-    return None
+    far, near = (_sharpness(means[:, zone], looks, steps, is_lopsided) for zone in (~is_near, is_near))
+    # Near zero a power ramp looks like a line, but for up minus down. So there the leakage is asked only last.
+    harmonic = max(far, near, key=abs) if is_lopsided else far if abs(far) > 1 else near
+    return float(np.angle(harmonic) / (2 * np.pi)) if abs(harmonic) > 1 else None
 
 
 def _by_lines(means: Array, looks: int, ramp: float) -> float | None:
-    """In a complex triangle each line of an echo is on for one ramp and off for the other, however bent or wide."""
+    """Where a triangle's two lines differ, each is on for one ramp and off for the other, however bent or wide."""
     spectrum = Spectrum(Spectrum.of(means, means.shape[1], False).power, 2 * looks, means.shape[1], False)
     waves, votes = phasors(np.arange(len(means)) / len(means)), []
     for line in detect(spectrum, _LINE_FALSE_ALARM):
@@ -196,7 +208,7 @@ def _by_lines(means: Array, looks: int, ramp: float) -> float | None:
         # A power ramp also makes a line swing, but never goes off.
         if abs(line.frequency) > half and abs(swing) > max(0.6 * (series.mean() - line.noise), 3 * noise):
             # Squared, so that the lines of both ramps agree.
-            votes.append(swing**2 / abs(swing) ** 2 * math.log1p(abs(swing) / noise))
+            votes.append(swing**2 / abs(swing) * half)
     return float(np.angle(sum(votes)) / (2 * np.pi)) if votes else None
 
 
@@ -210,6 +222,9 @@ def _sharpness(means: Array, looks: float, steps: int, is_lopsided: bool) -> com
         )
         lasting = excess * (pooled.min(axis=0) >= 0.1 * pooled.max(axis=0))
         excess = lasting if lasting.any() else excess
+        excess = excess * (
+            np.ptp(excess, axis=0) > 0.05 * excess.max(axis=0)
+        )  # a spur is the same at every start
     contrast = (means - np.roll(means, steps, axis=0)) * (excess > 0) if is_lopsided else excess
     scores = (contrast**2).sum(axis=1).reshape(-1, steps).sum(axis=0)
     # Each cell's own noise, or a twentieth of its height, since no line is steadier than that.

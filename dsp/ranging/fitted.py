@@ -35,6 +35,7 @@ class FittedSweep:
     sign: int = 1
     knows_direction: bool = False
     is_oriented: bool = False
+    up_share_seen: float | None = None  # where the turns speak against a share that the user has set
 
     def doubt(self, number: float) -> float:
         """How far off the start of that period may be, in samples."""

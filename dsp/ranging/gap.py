@@ -17,6 +17,7 @@ from dsp.ranging.line import Line
 from dsp.ranging.turns import Turns, measure_turns
 
 _GRID = 4  # points to a sample
+_GLIDE_SAMPLES = 12  # at each end. Further in, the glide is too fast for the doubt in where the turn is
 _MOST_EVIDENCE = 15.0
 _MOST_NATS = 3.0  # that one sample may count for: the tones are not that exact
 
@@ -67,7 +68,9 @@ class Gap:
         level = min(max(float(totals[first] / places[first]), 0.6), 1.3) if places[first] > 8 else 1.0
         scores = (totals - level * places / 2) * min(level * self.snr, _MOST_NATS)
         weights = np.exp(scores - scores.max())
-        if max(weights[0], weights[-1]) > 0.1:
+        # A tone that goes on beyond the edge is the other ramp's, at nearly the same frequency.
+        goes_on = totals[-1] - totals[first] > 0.3 * level * (places[-1] - places[first]) + 3
+        if goes_on or max(weights[0], weights[-1]) > 0.1:
             return math.nan, math.inf
         mean = float(weights @ places / weights.sum())
         # A tone that parts slowly from the samples does so at a place that the least bias moves.
@@ -82,35 +85,32 @@ class Gap:
         A laser that turns slowly also leaves a gap, so a longer round trip gains only if its glide is seen.
         """
         scores = np.array([self._explained(*option) for option in options])
-        explained = np.where(scores[:, 1] > 0.4, scores[:, 0], np.minimum(scores[:, 0], scores[0, 0]))
-        delays, best = np.array([delay for delay, _ in options]), int(explained.argmax())
-        if scores[best, 1] > 1.6:
-            return np.zeros(len(options))  # more than a glide could explain: something else is there
-        # One sample is allowed for whatever else happens at a turn. A longer round trip is ruled out only as far
-        # as the tone is really seen within it.
-        shortfall = np.maximum(
-            explained[best] - explained - 1 - 0.4 * np.maximum(delays - delays[best], 0), 0
-        )
-        return np.asarray(np.minimum(shortfall * min(2 * self.snr, _MOST_NATS), _MOST_EVIDENCE))
+        best = int(scores[:, 0].argmax())
+        # Far more than a glide could explain is something else that happens at the turn.
+        if scores[best, 1] > 1.6 or (best and scores[best, 1] < 0.45):
+            return np.zeros(len(options))
+        # Half a sample is allowed for whatever the model leaves out.
+        shortfall = np.maximum(scores[best, 0] - scores[:, 0] - 0.5, 0)
+        return np.asarray(np.minimum(shortfall * min(2 * self.snr, 2 * _MOST_NATS), _MOST_EVIDENCE))
 
     def _explained(self, delay: float, beat: float) -> tuple[float, float]:
-        """The samples of one turn that a round trip explains, and the share of its glide."""
+        """How much better than nothing a round trip fits a turn, in samples; and how much of its glide is seen."""
         half = round(delay * _GRID / 2)
         if (edge := (self.reach - self.scan) * _GRID - half) < 0:
             return -math.inf, 0.0
-        glide = phasors(-beat / max(delay, 1e-9) * (np.arange(max(half, 1)) / _GRID) ** 2)
+        count = min(half, _GLIDE_SAMPLES * _GRID)
+        glide = phasors(-beat / max(delay, 1e-9) * (np.arange(max(count, 1)) / _GRID) ** 2)
         total, seen, span = 0.0, 0.0, 2 * self.scan * _GRID + 1
         for turn, pair in enumerate(self.edges):
             tones, glides = np.zeros(span), np.zeros(span)
             for values, way in zip(pair, (1, -1), strict=True):
-                # The glide leaves the old tone and joins the new one, so its curvature is the same for both.
-                template = glide if turn == 1 else glide.conj()
+                # Run backwards, the glide into the new tone curves as the one out of the old tone does.
                 part = values[edge : edge + span + len(glide) - 1]
-                glides += np.correlate(part, template).real[::way] * (half > 0)
+                glides += np.correlate(part, glide if turn == 1 else glide.conj()).real[::way] * (count > 0)
                 tones += np.cumsum(np.concatenate([[0], values.real]))[edge : edge + span][::way]
             best = int((tones + glides).argmax())
             total, seen = total + float(tones[best] + glides[best]) / 2, seen + float(glides[best]) / 2
-        return total, seen / delay if delay > 4 else 1.0
+        return total - (edge + count) / _GRID, seen * _GRID / (2 * count) if delay > 4 else 1.0
 
 
 def probe_turns(
@@ -127,13 +127,14 @@ def probe_turns(
     `ramps` turn within `scan` samples of the middle of the gap.
     """
     echo, turns = [fit.lines[0] for fit in fits], None
-    if len(echo) == 2 and all(line.is_steady for line in echo):
+    is_parted = apart(echo[0].frequency, echo[-1].frequency) * fits[0].length > 4
+    if is_parted and all(line.is_steady for line in echo):
         gap = Gap.of(beat, ramps, fits, delay + 0.03 * fits[0].length, math.ceil(scan))
         turns = gap.turns(float(ramps.numbers.mean()))
     if turns and beat.is_real:
         # A real tone goes on as its own mirror image, which parts from it after up to a quarter of a cycle.
         turns = replace(turns, error=math.hypot(turns.error, 0.2 / max(apart(echo[0].frequency, 0.0), 1e-9)))
-    if turns is not None and turns.error < 2:
+    if turns is not None and turns.error < 0.7:
         return turns
     found = [each for each in (turns, measure_turns(beat, ramps, period, echo, others)) if each]
     return min(found, key=lambda each: each.error, default=None)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dsp.ranging.beat import Beat, Ramps, Window, power_of
+from dsp.ranging.beat import Beat, Ramps, Window, apart, power_of
 from dsp.ranging.condition import Conditioning
 from dsp.ranging.echo import EchoPattern
 from dsp.ranging.fitted import FittedSweep
@@ -69,6 +69,16 @@ class Lock:
             [*(echo.lines[direction] for echo in self.echoes), *own]
             for direction, own in enumerate(self.interferers)
         ]
+
+    def is_crowded(self, echo: Echo, length: int) -> bool:
+        """Whether one of an echo's lines is passing another line, and so cannot be measured for now."""
+        return any(
+            other is not line
+            and other.power > 0.05 * line.power
+            and apart(other.frequency, line.frequency) * length < 1.2
+            for line, others in zip(echo.lines, self.lines, strict=True)
+            for other in others
+        )
 
     def follower(
         self, stretch: Stretch, ramps: Ramps, pattern: EchoPattern | None, is_raw: bool = False

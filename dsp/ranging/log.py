@@ -58,6 +58,7 @@ class Circumstances:
     is_triggered: bool
     has_clock: bool
     recovery_mse: float | None
+    line_width: float
 
 
 class RangingLog:
@@ -111,7 +112,7 @@ class RangingLog:
             self.sweep = found.sweep
         self.warn(*found.warnings)
         if self.circumstances is None:
-            stretch, ramps = dwell.stretch, dwell.ramps
+            stretch, ramps, line = dwell.stretch, dwell.ramps, found.echoes[0].lines[0]
             self.circumstances = Circumstances(
                 len(ramps.usable),
                 float(ramps.durations.mean()),
@@ -122,6 +123,7 @@ class RangingLog:
                 stretch.trigger is not None,
                 stretch.marks is None,
                 recovery_mse,
+                dwell.spectra[0].width(line.frequency, line.spread) if line.spread else 0.0,
             )
             self.evidence, self.rejected = Evidence.of(found), []
         self.reject(found.rejected)

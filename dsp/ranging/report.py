@@ -29,7 +29,13 @@ def report(log: RangingLog, mean_power: float) -> RangingReport:
     main, heirs = targets[0], _succession(track, targets)
     seen = int(np.isfinite(track.range_m).sum()) * main.line.dwell
     sweep = log.sweep.reversed() if way < 0 else log.sweep
-    width = max(sweep.slope_span * abs(main.line.beat), 1.1 * main.line.spread) * known.duration
+    width = (
+        max(
+            sweep.slope_span * abs(main.line.beat),
+            (known.line_width or main.line.spread) * bool(main.line.spread),
+        )
+        * known.duration
+    )
     least = bounds(settings, known, mean_power * 10 ** (main.snr_db / 10))
     # A line that one dwell could not pair is no rejection if another could.
     rejected = [

@@ -8,6 +8,7 @@ import numpy as np
 from dsp.ranging.beat import Beat, Ramps, apart, wrap
 from dsp.ranging.fitted import FittedSweep
 from dsp.ranging.follow import Fit
+from dsp.ranging.followed import Followed
 from dsp.ranging.gap import probe_turns
 from dsp.ranging.line import Echo, Line
 from dsp.ranging.sighting import Sighting
@@ -23,16 +24,16 @@ from dsp.ranging.turns import (
 )
 
 _TRIGGER_SAMPLES = 1.5  # how far a trigger or a sync edge may seem off, and be believed
-_EVEN_ODDS = 10.0  # that a triangle is even, against one that is off by anything up to
-_UNEVEN_SHARE = 0.05
+_EVEN_ODDS = 20.0  # that a triangle is as stated, before it has been looked at
+_UNEVEN_SHARE = 0.05  # the deviation among those that are not
 _PHASE_CYCLES = 0.01  # how well the phase and the Doppler shift can be expected to agree
 _LONGEST_PROBE = 64  # periods
 
 
-def settled(
-    sighting: Sighting, beat: Beat, ramps: Ramps, echo: Echo, seen: list[Line], fits: list[Fit]
-) -> FittedSweep:
-    """The echo's lines were `seen` at their sampled frequencies, and are the first of the `fits` over `ramps`."""
+def settled(sighting: Sighting, followed: Followed, pair: tuple[int, ...], echo: Echo) -> FittedSweep:
+    """From a `pair` of lines as they were followed, and the `echo` that they were read as."""
+    beat, ramps, fits = followed.follower.beat, followed.ramps, followed.fits_of(pair)
+    seen = [trace.line for trace in followed.traces_of(pair)]
     stretch, sweep = sighting.dwell.stretch, _with_true_bend(sighting, echo, seen)
     delay = echo.cycles * stretch.settings.delay_per_cycle
     if len(seen) == 2:
@@ -44,13 +45,14 @@ def settled(
         )
         if stretch.marks is None and echo.lines[0].is_steady and is_plain:
             sweep, miss = _by_phase(sighting, sweep, ramps, echo, fits)
-        if stretch.settings.up_share is None:
-            share, error = _share(sighting.sweep, probes, miss, stretch.stated_sweep().share)
-            # The two turns move apart about their middle.
-            start = sweep.start - (share - sweep.share) * sweep.period / 2 * bool(
-                probes and stretch.is_gapless
-            )
-            sweep = replace(sweep, share=share, share_error=error, start=start)
+        stated = 0.5 if stretch.marks is None else stretch.marks.share or 0.5
+        share, error = _share(sighting.sweep, probes, miss, stated)
+        fitted = replace(sweep, share=share, share_error=error)
+        if stretch.settings.up_share is not None:
+            fitted = _as_set(fitted, stretch.settings.up_share)
+        # The two turns move apart about their middle.
+        moved = (fitted.share - sweep.share) * sweep.period / 2 * bool(probes and stretch.is_gapless)
+        sweep = replace(fitted, start=sweep.start - moved)
     if sweep.start == 0 and not stretch.is_free_running:
         return sweep
     # So far the turns were in the middle of the gap.
@@ -58,6 +60,16 @@ def settled(
     if stretch.is_free_running or abs(start) > _TRIGGER_SAMPLES + 3 * sweep.doubt(0):
         return replace(sweep, start=start)
     return replace(sweep, start=0.0, start_error=0.0, pivot=0.0)
+
+
+def _as_set(sweep: FittedSweep, up_share: float) -> FittedSweep:
+    """The user's share stands. Where nothing else says which ramp is up, the one that is nearer to it is."""
+    seen = sweep.share if sweep.is_up_first else 1 - sweep.share
+    if sweep.share_error and not sweep.knows_direction and (seen - 0.5) * (up_share - 0.5) < 0:
+        sweep, seen = sweep.reversed(), 1 - seen
+    is_wrong = bool(sweep.share_error) and abs(seen - up_share) > max(5 * sweep.share_error, 0.002)
+    share = up_share if sweep.is_up_first else 1 - up_share
+    return replace(sweep, share=share, share_error=0.0, up_share_seen=seen if is_wrong else None)
 
 
 def _with_true_bend(sighting: Sighting, echo: Echo, seen: list[Line]) -> FittedSweep:
@@ -140,7 +152,8 @@ def _share(
     elif miss is None:
         return sweep.share, sweep.share_error
     # The turns are pulled by other lines now and then, so their tails are heavy.
-    odds = _EVEN_ODDS * _UNEVEN_SHARE / (1.25 * error) * (1 + ((share - stated) / error) ** 2 / 12) ** -6.5
+    spread, off = math.hypot(_UNEVEN_SHARE, error), share - stated
+    odds = _EVEN_ODDS * spread / error * (1 + (off / error) ** 2 / 12) ** -6.5 * (1 + (off / spread) ** 2)
     if miss:
         cycles, doubt, per_share = miss
         off = float(wrap(cycles - (stated - sweep.share) * per_share)) / doubt

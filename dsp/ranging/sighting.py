@@ -227,11 +227,11 @@ def probed(
 
 
 def _with_probes(sighting: Sighting, probes: list[Turns]) -> FittedSweep:
-    stretch, sweep, directions = sighting.dwell.stretch, sighting.sweep, len(sighting.dwell.rows)
+    stretch, sweep = sighting.dwell.stretch, sighting.sweep
     slip = abs(probes[-1].lateness[0] - probes[0].lateness[0]) if probes else 0.0
     if not probes or slip > 0.04 * sweep.period * max(probes[-1].number - probes[0].number, 1):
         return sweep  # so much would have shown in the coarse fit
-    fitted = with_turns(doubted(sweep, probes), probes, stretch.settings.up_share is None or directions == 1)
+    fitted = with_turns(doubted(sweep, probes), probes, True)
     # Separate frames cannot start anywhere but where they do.
     return (
         fitted if stretch.is_gapless else replace(sweep, share=fitted.share, share_error=fitted.share_error)

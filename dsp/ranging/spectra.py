@@ -86,6 +86,12 @@ class Spectrum:
     def level(self, frequency: float, half_width: float = 0.0) -> float:
         return float(self.power[self.cells(frequency, half_width)].mean())
 
+    def width(self, frequency: float, spread: float) -> float:
+        """Of a broad line at half its height, once its speckle is smoothed."""
+        power = self.power[self.cells(frequency, 3 * spread)]
+        smooth = ndimage.uniform_filter1d(power, 1 + len(power) // 12)
+        return np.count_nonzero(smooth > (smooth.max() + smooth.min()) / 2) / len(self.power)
+
     def excess(self, frequency: float, half_width: float = 0.0) -> float:
         cells = self.cells(frequency, half_width)
         return float((self.power[cells] - self.floor[cells]).mean())

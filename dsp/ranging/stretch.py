@@ -102,7 +102,7 @@ class Stretch:
     def stated_sweep(self) -> FittedSweep:
         """As the settings and the marks have it, before the beat has been looked at."""
         settings, marks = self.settings, self.marks
-        share = settings.up_share or (marks and marks.share) or 1 / settings.sweep.ramps_per_period
+        share = (marks and marks.share) or settings.up_share or 1 / settings.sweep.ramps_per_period
         if marks is not None and len(marks.lengths):
             return FittedSweep(float(marks.lengths[len(marks.lengths) // 2]), share)
         period = settings.period_samples

@@ -114,7 +114,9 @@ class Tracker:
 
     def _without_the_lost(self, lock: Lock, block: Block) -> Lock | None:
         for echo, track in zip(lock.echoes, block.tracks, strict=True):
-            self._unseen[echo.id] = (self._unseen[echo.id] + len(track.time_s)) * is_lost(track, echo)
+            self._unseen[echo.id] = (self._unseen[echo.id] + len(track.time_s)) * (
+                is_lost(track, echo) and not lock.is_crowded(echo, block.fits[0].length)
+            )
         kept = [echo for echo in lock.echoes if self._unseen[echo.id] < LOST_PERIODS * 3 / 4]
         return replace(lock, echoes=kept) if kept else None
 

@@ -114,9 +114,11 @@ def _crossovers(beat: Beat, ramps: Ramps, period: float, echo: Sequence[Line], b
         parts = [each for each in places[1:] if not math.isnan(each)]
         scatter = float(np.std(parts, ddof=1)) / math.sqrt(len(parts)) if len(parts) > 2 else width / 4
         in_band = min(line.snr for line in echo) / (1.8 * band)
-        errors.append(
-            max(scatter, width * math.sqrt((1 + 1 / in_band) / (in_band * len(kept))), bias, strays / 2, 0.25)
-        )
+        # How far the step stands out of the folded noise. Where it hardly does, noise makes steps of its own.
+        if (clarity := in_band * math.sqrt(len(kept) / (1 + 2 * in_band))) < 1.5:
+            return None
+        noise = width * math.sqrt((1 + 1 / in_band) / (in_band * len(kept))) * (1 + (4 / clarity) ** 2)
+        errors.append(max(scatter, noise, bias, strays / 2, 0.25))
         lateness.append(places[0] - new.shape[1] // 2 + float(rounding[turn, kept].mean()))
     return Turns(tuple(lateness), math.sqrt(float(np.mean(np.square(errors)))), float(ramps.numbers.mean()))
 

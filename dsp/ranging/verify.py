@@ -4,14 +4,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from dsp.base import Array
 from dsp.ranging.beat import apart, power_of, wrap
 from dsp.ranging.condition import MOST_DRIFT_TERMS
 from dsp.ranging.integrate import Dwell
 from dsp.ranging.line import Line, Rejection
-from dsp.ranging.spectra import taper, transforms
+from dsp.ranging.spectra import HANN_BINS, taper, threshold_ratio, transforms
 from dsp.ranging.spurs import UNBROKEN, spur_reason
 
 LEAKAGE = "It is nearer than ranging.min_range_m: leakage, an offset or drift."
@@ -83,6 +83,9 @@ def verify(dwell: Dwell, lines: list[list[Line]]) -> Verdict:
                 or spur_reason(dwell, direction, line, own)
             )
             others.append((line, reason)) if reason else echoes.append(line)
+        for hump in [line for line, reason in others if reason == STATIONARY and line.spread]:
+            echoes += _on_a_hump(dwell, direction, hump, echoes)
+        echoes.sort(key=lambda line: -line.power)
     return verdict
 
 
@@ -134,6 +137,28 @@ def _stationary(dwell: Dwell, direction: int, line: Line) -> str | None:
         ]
         heights = [heights[0], *(each for each in heights[1:] if each[0] > 5 * noise)]
     return STATIONARY if any(here - there < max(here / 2, 3 * noise) for here, there in heights) else None
+
+
+def _on_a_hump(dwell: Dwell, direction: int, hump: Line, known: list[Line]) -> list[Line]:
+    """A narrow echo that a hump of noise had swallowed. The other direction shows the hump alone."""
+    own, other = dwell.spectra[direction], dwell.spectra[1 - direction]
+    cells = own.cells(hump.frequency, hump.spread)
+    frequencies = np.fft.fftfreq(len(own.power))[cells]
+    floor = ndimage.uniform_filter1d(other.power, round(3 * other.per_bin), mode="wrap")[
+        np.rint(frequencies * len(other.power)).astype(int)
+    ]
+    ratios = own.power[cells] / floor
+    top = int(ratios.argmax())
+    # As far over its neighbours as over the hump, since an echo's PAM raises the whole floor of one direction.
+    needed = threshold_ratio(own.count, 2 * own.count, dwell.stretch.settings.false_alarm_rate / own.length)
+    line = Line(
+        float(frequencies[top]),
+        float(own.power[cells[top]] - floor[top]) * HANN_BINS / own.length,
+        float(floor[top]),
+    )
+    is_new = all(apart(line.frequency, each.frequency) > each.spread + 3 / own.length for each in known)
+    is_clear = dwell.cycles(direction, line.frequency) > _SKIRT_BINS and len(cells) > 8 * own.per_bin
+    return [line] if is_new and is_clear and ratios[top] > needed * max(float(np.median(ratios)), 1) else []
 
 
 def _begetters(line: Line, others: list[Line], dwell: Dwell) -> list[Line]:
