@@ -159,3 +159,32 @@ def test_a_broad_line_is_detected_whole(width_bins):
     (line,) = detect(spectrum, 1e-6)
     assert line.frequency == pytest.approx(0.2, abs=0.15 * width_bins / 2000)
     assert spectrum.width(line.frequency, line.spread) * 2000 == pytest.approx(width_bins, rel=0.35)
+
+
+@pytest.mark.parametrize("samples", [np.zeros(20_000), np.zeros(4000), np.full(20_000, 2048, np.uint16)])
+@pytest.mark.filterwarnings("error")
+def test_a_flat_channel_has_no_target(samples):
+    result = analyzed({"i": samples})
+    assert (result.targets, says(result, "No target")) == ([], True)
+
+
+def test_a_target_is_found_after_digital_silence():
+    beat = swept(Reflector(5.0), snr_db=5).beat
+    beat[:100_000] = 0
+    assert analyzed({"iq": beat}).range_m == pytest.approx(5, abs=1e-3)
+
+
+@pytest.mark.parametrize("unit", [1e-15, 1e20])
+@pytest.mark.filterwarnings("error")
+def test_the_unit_of_the_samples_does_not_matter(unit):
+    beat = swept(Reflector(5.0), snr_db=5, periods=20).beat
+    assert analyzed({"iq": beat * unit}).range_m == pytest.approx(analyzed({"iq": beat}).range_m, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_curved_drift_does_not_join_a_noisy_line_of_one_real_ramp(seed):
+    generator, progress = np.random.default_rng(seed), np.arange(2000) / 2000
+    cycles, laser = generator.uniform(25, 150), np.cumsum(generator.normal(0, 0.12, 2040))
+    beat = np.cos(2 * np.pi * cycles * progress + laser[40:] - laser[:-40]) + generator.normal(0, 0.1, 2000)
+    result = analyzed({"i": beat + 12 + 8 * progress - 3 * progress**2}, sweep__shape="sawtooth")
+    assert result.range_m == pytest.approx(cycles * C / 1e10, abs=0.03)

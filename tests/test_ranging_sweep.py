@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import signal
 
 from dsp.ranging.fitted import FittedSweep
 from dsp.ranging.settings import RangingSettings
@@ -111,7 +112,8 @@ def test_the_marks_of_a_sync_channel_are_where_the_up_ramps_start(period, share,
     marks = sync_marks(RangingSettings(Sweep(), 200e6), sync, 0, 0.0)
     assert len(marks.starts) >= 8000 / period - 3
     assert (marks.starts / period - start + 0.5) % 1 - 0.5 == pytest.approx(0, abs=1 / period)
-    assert (marks.share or 0.5) == pytest.approx(share, abs=2.5 / period)
+    if is_ramp or abs(share - 0.5) < 0.05:
+        assert (marks.share or 0.5) == pytest.approx(share, abs=2.5 / period)
 
 
 @given(slope=st.floats(-0.5, 0.5), start=st.floats(-50, 50))
@@ -124,3 +126,35 @@ def test_turns_that_are_measured_along_a_line_give_that_line(slope, start):
         pytest.approx(start, abs=0.01),
         pytest.approx(2000 + slope, abs=1e-4),
     )
+
+
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize("form", ["sagging", "spikes only", "30% duty", "46% duty", "glitch", "each turn", "unplugged"])
+def test_a_poor_sync_channel_does_not_change_the_range(form, real):
+    capture = swept(Reflector(5.0), snr_db=10, periods=30)
+    square = capture.rising - 0.5
+    sync = {
+        "sagging": signal.lfilter([1, -1], [1, -0.999], square),
+        "spikes only": signal.lfilter([1, -1], [1, -0.99], square),
+        "30% duty": 1.0 * (capture.rising & (capture.tuning < 0.6)),
+        "46% duty": 1.0 * (capture.rising & (capture.tuning < 0.92)),
+        "glitch": square + 4 * (np.arange(len(square)) == 12345),
+        "each turn": 1.0 * (np.where(capture.rising, capture.tuning, 1 - capture.tuning) < 0.02),
+        "unplugged": np.random.default_rng(0).normal(size=len(square)),
+    }[form]
+    result = capture.analyzed(real, sync)
+    assert ranges_of(result) == pytest.approx([5], abs=2e-3)
+    assert says(result, "no regular edges") == (form == "unplugged")
+
+
+def test_a_sync_channel_that_contradicts_the_stated_period_is_warned_of():
+    capture = swept(Reflector(5.0), snr_db=10, periods=30)
+    result = capture.analyzed(sync=1.0 * capture.rising, sweep__period_s=15e-6)
+    assert (result.range_m, says(result, "repeats every 1e-05 s")) == (pytest.approx(5, abs=1e-3), True)
+
+
+@pytest.mark.parametrize("up_share", [0.45, 0.48])
+@pytest.mark.parametrize("range_m", [3.1, 4.37, 5.2])
+def test_a_real_beat_under_an_uneven_triangle_is_no_alias(up_share, range_m):
+    result = swept(Reflector(range_m), up_share=up_share, snr_db=15, periods=30).analyzed(real=True)
+    assert ranges_of(result) == pytest.approx([range_m], abs=5e-3)

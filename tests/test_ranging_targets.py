@@ -1,6 +1,7 @@
 """Association, aliases, motion, ids, and what a result says of itself."""
 
 import csv
+import re
 
 import numpy as np
 import pytest
@@ -28,10 +29,9 @@ def test_two_pairings_that_stay_close_are_both_given():
     # In three periods nothing drifts, and these velocities turn the phase by whole cycles in each.
     result = swept(Reflector(4.0, 3.0905), Reflector(4.6, -3.0905), periods=3.6, snr_db=20).analyzed()
     assert says(result, "paired in two ways")
-    said = " ".join(result.warnings) + " ".join(f"{each:.3f} m" for each in ranges_of(result))
-    assert (
-        all(f"{each:.1f}" in said for each in (4.6, 4.9) if each > 4.5) or "4.599" in said or "4.89" in said
-    )
+    offered = [float(each) for each in re.findall(r"([\d.]+) m at", " ".join(result.warnings))]
+    assert len(offered) == len(result.targets) == 2
+    assert pytest.approx([4.0, 4.6], abs=0.01) in (sorted(offered), sorted(ranges_of(result)))
 
 
 def test_the_users_limits_choose_an_alias_that_nothing_else_does():
@@ -178,3 +178,10 @@ def test_the_start_of_a_track_is_within_its_error_however_it_curves(curve, wobbl
     )
     estimate = estimate_at(0.0, times, values)
     assert abs(estimate.value - 2) < 5 * estimate.error < 0.2
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_moving_only_leaves_out_a_still_target_in_every_frame(seed):
+    bench = labctl.load_bench(overrides={"ranging.moving_only": True, "sim.seed": seed})
+    result = labctl.measure(bench, periods=300)
+    assert (result.targets, says(result, "stands still")) == ([], True)

@@ -12,6 +12,7 @@ from dsp.ranging.sighting import Sighting, refitted, sight, straightened, unmask
 from dsp.ranging.stretch import Stretch
 from dsp.ranging.verify import verify
 
+_NEARLY_EVEN = 0.06
 _STARTS = 4  # tried within one ramp, where nothing has shown the sweep
 
 
@@ -28,13 +29,25 @@ def acquire(
     A sighting is one pass of condition, integrate, detect and verify. It is made again whenever a step has
     changed what that pass rests on.
     """
-    if (sighting := _first_sighting(stretch, sweep, first, periods, pattern)) is None:
-        return None
-    if is_last and not sighting.verdict.has_echoes:
-        sighting = _coherently(sighting, pattern)
-    sighting = refitted(sighting, pattern)
-    sighting = straightened(sighting, pattern)
-    return associate(sighting, pattern)
+    found = None
+    for share in _shares(stretch, sweep):
+        sighting = _first_sighting(stretch, replace(sweep, share=share), first, periods, pattern)
+        if sighting is None:
+            break
+        if is_last and not sighting.verdict.has_echoes:
+            sighting = _coherently(sighting, pattern)
+        found = associate(straightened(refitted(sighting, pattern), pattern), pattern)
+        if found.echoes:
+            break
+    return found
+
+
+def _shares(stretch: Stretch, sweep: FittedSweep) -> tuple[float, ...]:
+    """To start the fit from. Either ramp may be first where no trigger says."""
+    is_open = stretch.settings.sweep.shape == "triangle" and stretch.trigger is None and not sweep.is_oriented
+    if not is_open or abs(sweep.share - 0.5) < _NEARLY_EVEN:
+        return (sweep.share,)
+    return (0.5, sweep.share, 1 - sweep.share) if stretch.is_free_running else (sweep.share, 0.5)
 
 
 def _first_sighting(

@@ -67,6 +67,13 @@ def choose(dwell: Dwell, sweep: FittedSweep, motion: Motion, candidates: list[Ca
         (replace(each, cost=each.cost + rest[each.way, each.sign]) for each in options[0]), key=_cost
     )
     first = ranked[0]
+    if _overrules_delay(dwell, first, candidates[0]) and any(
+        math.isfinite(each.delay) for each in candidates[1:]
+    ):
+        # All delays are counted from one zero, which is then wrong.
+        return choose(
+            dwell, sweep, motion, [candidates[0], *(replace(each, delay=math.nan) for each in candidates[1:])]
+        )
     reverse = min((each.cost for each in ranked if each.way != first.way), default=math.inf)
     oriented = replace(
         sweep,
@@ -78,6 +85,12 @@ def choose(dwell: Dwell, sweep: FittedSweep, motion: Motion, candidates: list[Ca
     return Choice(
         oriented, [own[first.way, first.sign] for own in best], _doubts(dwell, ranked, candidates[0])
     )
+
+
+def _overrules_delay(dwell: Dwell, reading: Reading, candidate: Candidate) -> bool:
+    settings, duration = dwell.stretch.settings, float(dwell.ramps.durations.mean())
+    allowed = max(0.2 * duration * settings.delay_per_cycle, 8 * _CABLE_S * settings.sample_rate_hz, 4)
+    return abs(candidate.delay - reading.cycles * settings.delay_per_cycle) > allowed
 
 
 def _cost(reading: Reading) -> float:
@@ -239,10 +252,7 @@ def _doubts(dwell: Dwell, ranked: list[Reading], candidate: Candidate) -> list[s
             f" {abs(swaps[0].doppler) * settings.mps_per_doppler:.2g} m/s."
             " Record Q as well."
         )
-    delay = first.cycles * settings.delay_per_cycle
-    if abs(candidate.delay - delay) > max(
-        0.2 * duration * settings.delay_per_cycle, 8 * _CABLE_S * settings.sample_rate_hz, 4
-    ):
+    if _overrules_delay(dwell, first, candidate):
         warnings.append(
             f"The envelope's delay gives {candidate.delay / settings.delay_per_cycle * metres:.0f} m, and was"
             " overruled. Check that the APD's cable is as long as those of I and Q, and that it sits at this target."

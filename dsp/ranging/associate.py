@@ -115,7 +115,9 @@ def _has_a_gap(sighting: Sighting, candidate: Candidate) -> bool:
         if line.spread and reason == LEAKAGE
     )
     is_steady = len(candidate.traces) == 2 and all(trace.line.is_steady for trace in candidate.traces)
-    return is_clear and is_steady and sighting.dwell.stretch.is_gapless and not sighting.is_survey
+    # A real tone runs on through a turn as its own mirror image, so the gap's ends cannot be seen.
+    is_shown = sighting.dwell.stretch.is_gapless and not sighting.dwell.beat.is_real
+    return is_clear and is_steady and is_shown and not sighting.is_survey
 
 
 def _gap(found: Followed, pair: tuple[int, ...], longest: float) -> Gap:

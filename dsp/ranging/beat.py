@@ -60,6 +60,16 @@ class Beat:
     def conjugate(self) -> "Beat":
         return replace(self, scale=(self.scale[0], -self.scale[1]), offset=(self.offset[0], -self.offset[1]))
 
+    def safe_gain(self) -> float:
+        """One, unless the samples' fourth powers would leave the range of a float32. Zero for silence."""
+        codes = self.i[:: 1 + len(self) // 512].astype(float)
+        peak = float(np.abs(codes * self.scale[0] + self.offset[0]).max(initial=0))
+        return float(peak > 0) if peak == 0 or not np.isfinite(peak) or 1e-5 < peak < 1e5 else 1 / peak
+
+    def times(self, gain: float) -> "Beat":
+        scale, offset = ((gain * one, gain * other) for one, other in (self.scale, self.offset))
+        return replace(self, scale=scale, offset=offset)
+
     def less(self, level: complex) -> "Beat":
         if not level:
             return self

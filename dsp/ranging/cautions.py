@@ -9,6 +9,7 @@ from dsp.ranging.verify import LEAKAGE
 
 _LOW_RAMP_SNR = 30.0  # below this in one ramp, noise starts to win
 _PERIOD_TOLERANCE = 2e-4  # two crystal clocks may differ by this much
+_SYNC_TOLERANCE = 0.11  # a sweep that needs a sync channel may well be this far off
 _SHARE_TOLERANCE = 0.002
 _BEND_TOLERANCE = 1e-3
 
@@ -50,10 +51,20 @@ def _of_the_sweep(
             f"The sweep repeats every {period_s:.6g} s, and sweep.period_s says {stated_s:.6g} s. The fitted"
             " period was used; check that key and the sample rate."
         )
+    # With a sync channel the key may have been left at its default, which is then far off.
+    if known.is_synced and _SYNC_TOLERANCE < abs(math.log(period_s / stated_s)) < math.log(5):
+        said.append(
+            f"The sync channel repeats every {period_s:.6g} s, and sweep.period_s says {stated_s:.6g} s. "
+            + (
+                "The sweep was taken to last that long, and then to rest."
+                if known.directions == 1 and stated_s < period_s
+                else "The sync channel was believed."
+            )
+        )
     if sweep.up_share_seen is not None:
         said.append(
-            f"The up ramp seems to take {sweep.up_share_seen:.2%} of the period, and sweep.up_share says {up_share:.2%}."
-            " That was used, so the velocity is in doubt; leave it unset to have it fitted."
+            f"The up ramp seems to take {sweep.up_share_seen:.2%} of the period, and sweep.up_share says"
+            f" {up_share:.2%}. That was used, so the velocity is in doubt; leave it unset to have it fitted."
         )
     elif known.directions == 2 and abs(up_share - (settings.up_share or 0.5)) > _SHARE_TOLERANCE:
         said.append(

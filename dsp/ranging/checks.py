@@ -9,6 +9,9 @@ from dsp.ranging.line import Echo
 from dsp.ranging.series import Track
 from dsp.ranging.stretch import Stretch
 
+UNCONFIRMED = (
+    "It shows in the mean spectrum, but in too few single periods. Record more periods, or add power."
+)
 _RECENT_PERIODS = 16
 _JUDGED_PERIODS = 64
 _GATE_BINS = 3.0
@@ -21,6 +24,14 @@ def is_confirmed(track: Track, dwell: slice, echo: Echo) -> bool:
         return bool(np.isfinite(track.range_m).any())
     seen = np.isfinite(track.range_m[dwell])
     return int(seen.sum()) >= min(max(len(seen) / 6, 3), len(seen))
+
+
+def stands_still(track: Track, bin_mps: float) -> bool:
+    """Whether hardly any period has more speed than its noise and a twentieth of a bin."""
+    speeds = track.velocity_mps[np.isfinite(track.velocity_mps)]
+    if len(speeds) < 4:
+        return False
+    return bool(np.percentile(np.abs(speeds), 95) < 0.05 * bin_mps + 3 * np.median(np.abs(np.diff(speeds))))
 
 
 def is_lost(track: Track, echo: Echo) -> bool:

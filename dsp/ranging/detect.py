@@ -48,10 +48,10 @@ def detect(spectrum: Spectrum, false_alarm_rate: float) -> list[Line]:
                 for each in others
                 if (round(each.line.frequency * size) - peak.low) % size <= peak.high - peak.low
             ]
+            held = sum(sorted(each.line.power for each in inside)[-2:])
             # A hump around zero is noise or leakage, and does not swallow the lines that stand on it.
             if -peak.low % size <= peak.high - peak.low:
                 inside = [each for each in inside if apart(each.line.frequency, 0.0) * spectrum.length < 1.25]
-            held = sum(sorted(each.line.power for each in inside)[-2:])
             if peak.line.power > _WIDER_GAIN * held:
                 others = [*(each for each in others if each not in inside), peak]
         width *= 3

@@ -147,7 +147,7 @@ def _cycle_rate(powers: Array, per_period: int, directions: int, is_lopsided: bo
     top = int(allowed.argmax())
     before, middle, after = scores[top - 1], scores[top], scores[min(top + 1, len(scores) - 1)]
     # A gain of 1% is a start that slips by a twentieth of a period during the dwell.
-    if middle < max(before, after, _DEVIATIONS * chance) or middle < 1.01 * stated + 2 * math.sqrt(
+    if middle <= max(before, after, _DEVIATIONS * chance) or middle < 1.01 * stated + 2 * math.sqrt(
         chance * stated / 8
     ):
         return 1.0
@@ -162,7 +162,7 @@ def _by_power_ramp(powers: Array, phases: Array, levels: Array) -> float | None:
     waves = np.column_stack([np.ones(len(phases)), np.cos(2 * np.pi * phases), np.sin(2 * np.pi * phases)])
     mean, cosine, sine = np.linalg.lstsq(waves, levels.astype(float))[0]
     swing = waves[:, 1:] @ [cosine, sine]
-    if math.hypot(cosine, sine) < max(0.3 * mean, 2 * float(np.std(levels - swing))):
+    if math.hypot(cosine, sine) <= max(0.3 * mean, 2 * float(np.std(levels - swing))):
         return None
     bright, dim = (
         ndimage.uniform_filter1d(powers[side].mean(axis=0, dtype=float), 1 + powers.shape[1] // 200)

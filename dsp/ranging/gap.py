@@ -51,12 +51,15 @@ class Gap:
             )
         return cls(edges, reach, scan, fits[0].lines[0].snr * float(fits[0].locked[:, 0].sum()))
 
-    def turns(self, number: float) -> Turns | None:
+    def turns(self, number: float, is_real: bool) -> Turns | None:
         """Halfway between where one tone stops and the next starts. None if one does not stop in sight."""
         found = [[self._edge(values) for values in pair] for pair in self.edges]
         if any(math.isnan(place) for pair in found for place, _ in pair):
             return None
         error = math.sqrt(sum(doubt**2 for pair in found for _, doubt in pair) / 8)
+        if is_real:
+            # Two real tones that are alike for a while need not be so evenly on both sides of the turn.
+            error = math.hypot(error, max(0.0, *((old[0] + new[0]) / 2 - self.reach for old, new in found)))
         return Turns(tuple((old[0] - new[0]) / 2 for old, new in found), max(error, 0.3), number)
 
     def _edge(self, values: Array) -> tuple[float, float]:
@@ -130,7 +133,7 @@ def probe_turns(
     is_parted = apart(echo[0].frequency, echo[-1].frequency) * fits[0].length > 4
     if is_parted and all(line.is_steady for line in echo):
         gap = Gap.of(beat, ramps, fits, delay + 0.03 * fits[0].length, math.ceil(scan))
-        turns = gap.turns(float(ramps.numbers.mean()))
+        turns = gap.turns(float(ramps.numbers.mean()), beat.is_real)
     if turns and beat.is_real:
         # A real tone goes on as its own mirror image, which parts from it after up to a quarter of a cycle.
         turns = replace(turns, error=math.hypot(turns.error, 0.2 / max(apart(echo[0].frequency, 0.0), 1e-9)))

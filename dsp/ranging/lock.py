@@ -197,6 +197,9 @@ class Lock:
         )
         others, scan = [line for own in self.lines for line in own], 16 + 12 * sweep.doubt(ramps.numbers[-1])
         turns = probe_turns(block.beat, middles, sweep.period, fits, others, delay, scan)
+        if turns and self.conditioning.maskers:
+            # What is left of a masker is strongest at the turns, and blurs them.
+            turns = replace(turns, error=max(turns.error, 0.004 * sweep.period))
         return turns if turns and turns.error < 0.05 * fits[0].length else None
 
     def find_pattern(self, stretch: Stretch, ramps: Ramps, pattern: EchoPattern) -> None:

@@ -13,6 +13,7 @@ from dsp.ranging.line import Echo, Rejection
 from dsp.ranging.lock import Block, Lock
 from dsp.ranging.series import Track
 from dsp.ranging.settings import RangingSettings
+from dsp.ranging.verify import IMAGE
 
 _MOST_REJECTED = 32
 
@@ -152,6 +153,7 @@ class RangingLog:
                 abs(each.range_m - other.range_m)
                 < slack_m + 0.01 * each.range_m * (each.reason == other.reason)
                 for other in self.rejected
+                if other.reason != IMAGE or each.reason == IMAGE  # an image does not stand for its line
             )
             if not is_listed and len(self.rejected) < _MOST_REJECTED:
                 self.rejected.append(each)

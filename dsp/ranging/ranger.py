@@ -15,11 +15,10 @@ from dsp.ranging.report import report
 from dsp.ranging.results import RangingReport
 from dsp.ranging.search import LONGEST_DWELL_SAMPLES, Search
 from dsp.ranging.settings import RangingSettings
-from dsp.ranging.stretch import Marks, Stretch
+from dsp.ranging.stretch import MAX_RAMP_SAMPLES, MIN_RAMP_SAMPLES, Marks, Stretch
 from dsp.ranging.sync import sync_marks
 from dsp.ranging.track import Tracker
 
-MIN_RAMP_SAMPLES, MAX_RAMP_SAMPLES = 16, 1 << 21
 _STACK_FRAMES = 4096
 
 
@@ -70,7 +69,8 @@ class Ranger:
         self._stack: list[BeatFrame] = []
         self._cursor: float | None = None  # None until some of the run has been ranged
         self._sweep: FittedSweep | None = None
-        self._was_stacked = False
+        self._was_stacked = self._ignores_sync = False
+        self._gain = 0.0  # until a frame has a signal
 
     def feed(self, frame: BeatFrame) -> None:
         settings = self._settings
@@ -81,6 +81,9 @@ class Ranger:
             )
         if settings.beat_sign == "negative":
             frame = dataclasses.replace(frame, beat=frame.beat.conjugate())
+        self._gain = self._gain or frame.beat.safe_gain()
+        if self._gain not in (0, 1):
+            frame = dataclasses.replace(frame, beat=frame.beat.times(self._gain))
         if not frame.continues:
             self._end_run()
         self._run.append(frame)
@@ -162,10 +165,12 @@ class Ranger:
     def _stretch(self, frame: BeatFrame) -> Stretch:
         settings, beat = self._settings, frame.beat
         marks = None if frame.sync is None else sync_marks(settings, frame.sync, beat.first, frame.time_s)
-        if marks is not None and (
-            not len(marks.starts) or marks.lengths.min() < MIN_RAMP_SAMPLES * settings.sweep.ramps_per_period
-        ):
-            marks = Marks(*np.zeros((3, 0)))
+        if marks is not None and self._cursor is None:
+            has_room = len(beat) >= 3 * settings.period_samples and settings.ramp_samples >= MIN_RAMP_SAMPLES
+            self._ignores_sync = has_room and not len(marks.starts)
+        if marks is not None and self._ignores_sync:
+            marks = None
+            self._log.warn("The sync channel shows no regular edges, and was not used. Check its cable.")
         may_alias = self._pattern is not None or frame.sweep_start is not None
         trigger = frame.sweep_start if marks is None else None
         return Stretch(settings, beat, frame.time_s, trigger, marks, frame.apd, may_alias)

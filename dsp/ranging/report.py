@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsp.ranging.associate import UNPAIRED
+from dsp.ranging.associate import STILL, UNPAIRED
 from dsp.ranging.cautions import cautions, no_target
+from dsp.ranging.checks import stands_still
+from dsp.ranging.line import Rejection
 from dsp.ranging.log import Circumstances, RangingLog, TargetLog
 from dsp.ranging.results import RangingReport, TargetEstimate
 from dsp.ranging.series import LONGEST_FIT, Track, acceleration, drift_over_doppler, estimate_at
@@ -78,6 +80,13 @@ def _ranked_tracks(log: RangingLog, known: Circumstances, blank: Track) -> dict[
         if not settings.min_range_m <= np.nanmax(ranges_m) or np.nanmin(ranges_m) > (
             settings.max_range_m or math.inf
         ):
+            continue
+        asks_motion = settings.moving_only and not settings.cancels_clutter
+        if asks_motion and stands_still(track, settings.mps_per_doppler / known.duration):
+            line = target.echo.lines[0]
+            log.reject(
+                [Rejection(float(np.nanmean(ranges_m)), line.frequency, 10 * math.log10(line.snr), STILL)]
+            )
             continue
         head = track.snr_db[: 2 * max(_FIRST_PERIODS, dwell)]
         power = (

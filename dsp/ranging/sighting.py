@@ -90,8 +90,7 @@ def unmasked(sighting: Sighting, pattern: EchoPattern | None, refits: int = 3) -
             tuple(line for line in near if line.power > least and _can_cancel(dwell, line, wanted[-1]))
         )
     if max((line.power for lines in maskers for line in lines), default=0.0) <= _MASKING_RATIO * min(powers):
-        terms = _drift_terms(dwell, wanted[0][0]) if all(wanted) else 0
-        return replace(sighting, conditioning=replace(sighting.conditioning, drift_terms=terms))
+        return _without_drift(sighting, wanted[0][0] if all(wanted) else None, pattern)
     # They cancel only as well as their turns are known.
     sweep = (
         _by_maskers(sighting, maskers) if refits and all(maskers) and len(maskers) == 2 else sighting.sweep
@@ -177,12 +176,32 @@ def _with_delays(
     return tuple(found)
 
 
-def _drift_terms(dwell: Dwell, line: Line) -> int:
+def _without_drift(sighting: Sighting, line: Line | None, pattern: EchoPattern | None) -> Sighting:
+    """The drift of a real beat has a skirt, which joins broad lines or passes for one. So that is seen again."""
+    dwell = sighting.dwell
+    terms = _drift_terms(dwell, line, any(each.spread for each in sighting.verdict.echoes[0]))
+    level = replace(sighting, conditioning=replace(sighting.conditioning, drift_terms=terms))
+    is_near = any(
+        dwell.cycles(0, each.frequency) < _CLEAR_BINS and not each.spread
+        for each in sighting.verdict.echoes[0]
+    )
+    if not terms or not dwell.beat.is_real or is_near:
+        return level
+    again = level.again(pattern)
+    return again if again.verdict.has_echoes else level if line else sighting
+
+
+def _drift_terms(dwell: Dwell, line: Line | None, has_broad_lines: bool) -> int:
     """The fast loop has no window, so a slope across the ramp reaches every line in it."""
-    spectrum, bins = dwell.spectra[0], dwell.cycles(0, line.frequency)
+    spectrum = dwell.spectra[0]
     near = spectrum.level(0.0, 1.2 / spectrum.length) * 2.4 / spectrum.length
+    if line is None:
+        is_strong = near * spectrum.length > 30 * float(np.median(spectrum.floor))
+        return MOST_DRIFT_TERMS * (dwell.beat.is_real and is_strong)
+    bins = dwell.cycles(0, line.frequency) + dwell.cycles(0, line.spread)
     if dwell.beat.is_real:
-        matters = near * spectrum.length / (math.pi * bins) ** 2 > line.noise and near > 1e-3 * line.power
+        reaches = near * spectrum.length / (math.pi * bins) ** 2 > line.noise and near > 1e-3 * line.power
+        matters = reaches or (has_broad_lines and near > 0.01 * line.power)
     else:
         matters = near > _MASKING_RATIO * line.power
     return (MOST_DRIFT_TERMS if bins > _CLEAR_BINS else 2 if bins > _CLEAR_BINS / 2 else 0) if matters else 0

@@ -1,6 +1,7 @@
 """Spectra of single ramps, and their mean."""
 
 import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -87,10 +88,11 @@ class Spectrum:
         return float(self.power[self.cells(frequency, half_width)].mean())
 
     def width(self, frequency: float, spread: float) -> float:
-        """Of a broad line at half its height, once its speckle is smoothed."""
+        """Of a broad line at half its height, with its speckle smoothed, less what the smoothing adds."""
         power = self.power[self.cells(frequency, 3 * spread)]
-        smooth = ndimage.uniform_filter1d(power, 1 + len(power) // 12)
-        return np.count_nonzero(smooth > (smooth.max() + smooth.min()) / 2) / len(self.power)
+        smooth = ndimage.uniform_filter1d(power, box := 1 + len(power) // 12)
+        cells = np.count_nonzero(smooth > (smooth.max() + smooth.min()) / 2)
+        return math.sqrt(max(cells**2 - box**2, cells**2 / 2)) / len(self.power)
 
     def excess(self, frequency: float, half_width: float = 0.0) -> float:
         cells = self.cells(frequency, half_width)

@@ -36,11 +36,7 @@ def spur_reason(dwell: Dwell, direction: int, line: Line, lines: list[Line]) -> 
         if dwell.beat.is_real
         else spectrum.excess(-line.frequency) / max(spectrum.excess(line.frequency), 1e-300)
     )
-    error = (0.01 + 1.5 / math.sqrt(line.snr * length * len(dwell.ramps))) / length
-    fraction = _simple_fraction(apart(line.frequency, 0.0), error)
-    # So many fractions are as simple, and an echo comes that near to one of them with this chance.
-    simpler = math.inf if fraction is None else fraction.denominator ** (1 if _is_round(fraction) else 2)
-    coincidence = min(4 * error * simpler, 1.0)
+    error, (fraction, coincidence) = _error(dwell, line), _coincidence(dwell, line)
     if is_unbroken:
         # A still echo repeats with the sweep, and runs on if a whole number of its cycles fits in a period.
         repeats = abs(float(wrap(line.frequency * dwell.sweep.period))) < 3 * error * dwell.sweep.period
@@ -51,7 +47,7 @@ def spur_reason(dwell: Dwell, direction: int, line: Line, lines: list[Line]) -> 
             return UNBROKEN
     # The only line that there is gets more benefit of the doubt.
     if mirror > 0.1 and coincidence < _CHANCE * (
-        1 if any(each.power > 0.1 * line.power for each in rivals) else 0.1
+        1 if any(each.power > 0.01 * line.power for each in rivals) else 0.1
     ):
         return FRACTION.format(fraction)
     nearer = [
@@ -65,8 +61,25 @@ def spur_reason(dwell: Dwell, direction: int, line: Line, lines: list[Line]) -> 
 
 
 def may_be_a_spur(dwell: Dwell, line: Line) -> bool:
-    """Whether a line that was kept showed no break at the turns."""
-    return _is_open(dwell, line) and (line.coherent > 1 or _runs_on(dwell, line)[0] is True)
+    """Whether a line that was kept showed no break at the turns: it ran on, or is at a suspicious frequency."""
+    if not _is_open(dwell, line):
+        return False
+    is_unbroken = _runs_on(dwell, line)[0]
+    is_suspect = is_unbroken is None and dwell.beat.is_real and _coincidence(dwell, line)[1] < 2 * _CHANCE
+    return line.coherent > 1 or bool(is_unbroken) or is_suspect
+
+
+def _error(dwell: Dwell, line: Line) -> float:
+    length = dwell.window.lengths[0]
+    return (0.01 + 1.5 / math.sqrt(line.snr * length * len(dwell.ramps))) / length
+
+
+def _coincidence(dwell: Dwell, line: Line) -> tuple[Fraction | None, float]:
+    """The simple fraction of the sample rate that a line is at, and the chance that an echo is at one as simple."""
+    error = _error(dwell, line)
+    if (fraction := _simple_fraction(apart(line.frequency, 0.0), error)) is None:
+        return None, 1.0
+    return fraction, min(4 * error * fraction.denominator ** (1 if _is_round(fraction) else 2), 1.0)
 
 
 def _is_open(dwell: Dwell, line: Line) -> bool:
@@ -81,7 +94,7 @@ def _is_round(fraction: Fraction) -> bool:
 
 def _simple_fraction(frequency: float, error: float) -> Fraction | None:
     """Interleaved converters divide the sample rate by a power of two, and other clocks by a small number."""
-    for denominator in (*range(2, 21), 25, 32, 40, 50, 64, 128):
+    for denominator in (*range(2, 21), 25, 32, 40, 50, 64, 80, 100, 128, 200):
         if (numerator := round(frequency * denominator)) and abs(frequency - numerator / denominator) < error:
             return Fraction(numerator, denominator)
     return None

@@ -12,6 +12,7 @@ from dsp.ranging.fitted import FittedSweep
 from dsp.ranging.settings import RangingSettings
 from dsp.timeline import CLOCK_TOLERANCE
 
+MIN_RAMP_SAMPLES, MAX_RAMP_SAMPLES = 16, 1 << 21
 OVERHANG = 0.03  # of a ramp: this much may be missing at either end of a capture
 LEAKAGE_BINS = 3.5  # from zero: a line at one bin, and the Hann window's main lobe around it
 DWELL_PERIODS = 32

@@ -9,13 +9,14 @@ import numpy as np
 
 from dsp.ranging.associate import Acquisition
 from dsp.ranging.beat import Ramps
-from dsp.ranging.checks import Agreement, is_confirmed, is_lost, is_one_target, lost_target_near
+from dsp.ranging.checks import UNCONFIRMED, Agreement, is_confirmed, is_lost, is_one_target, lost_target_near
 from dsp.ranging.echo import EchoPattern
 from dsp.ranging.lock import Block, Lock
 from dsp.ranging.log import RangingLog
 from dsp.ranging.series import Track
 from dsp.ranging.stretch import Stretch
 from dsp.ranging.survey import LOST_PERIODS, Watch, survey
+from dsp.ranging.verify import rejection
 
 MOST_TARGETS = 12
 _BLOCK_SAMPLES = 1 << 22
@@ -172,6 +173,9 @@ class Tracker:
                 self._ids += number is None
                 echoes.append(replace(echo, id=number or self._ids))
                 tracks.append(track)
+        if not echoes and not sighting.is_survey:
+            unseen = [rejection(sighting.dwell, 0, echo.lines[0], UNCONFIRMED) for echo in found.echoes]
+            self._log.missed(replace(found, echoes=[], rejected=unseen + found.rejected, warnings=[]))
         if echoes:
             self._log.acquired(found, noise, recovery_mse)
             self._log.add(replace(lock, echoes=echoes), replace(block, tracks=tracks), len(ramps))

@@ -84,6 +84,11 @@ def verify(dwell: Dwell, lines: list[list[Line]]) -> Verdict:
             )
             others.append((line, reason)) if reason else echoes.append(line)
         for hump in [line for line, reason in others if reason == STATIONARY and line.spread]:
+            # Intensity noise is one real signal, so a hump has its twin at the opposite frequency.
+            for twin in [line for line in echoes if line.spread and line.power < 2 * hump.power]:
+                if apart(twin.frequency, -hump.frequency) < hump.spread:
+                    echoes.remove(twin)
+                    others.append((twin, STATIONARY))
             echoes += _on_a_hump(dwell, direction, hump, echoes)
         echoes.sort(key=lambda line: -line.power)
     return verdict
