@@ -51,6 +51,8 @@ class Corrections:
                 settings.min_range_m + offset_m, min(settings.min_range_m, RangingSettings.min_range_m)
             ),
             max_range_m=settings.max_range_m and settings.max_range_m + offset_m,
+            # Resampling takes the ramps to be even, and moves the turns that a fit would go by.
+            up_share=settings.up_share or (1 / settings.sweep.ramps_per_period if self.bend else None),
         )
 
     def balanced(self, beat: Beat, sample_rate_hz: float) -> Beat:

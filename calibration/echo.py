@@ -35,7 +35,7 @@ def ranged(shot: Shot, sweep: Sweep, corrections: Corrections) -> RangingReport:
     frame = corrections.applied(
         BeatFrame(beat_in(shot), sweep_start=shot.sweep_start), sweep, shot.sample_rate_hz
     )
-    ranger = Ranger(RangingSettings(sweep, shot.sample_rate_hz))
+    ranger = Ranger(RangingSettings(sweep, shot.sample_rate_hz, up_share=1 / sweep.ramps_per_period))
     ranger.feed(frame)
     if not (report := ranger.report()).targets:
         raise FitError(_NO_ECHO)

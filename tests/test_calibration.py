@@ -330,3 +330,10 @@ def test_a_table_that_is_no_fringe_is_refused(cli, tmp_path, powers, status, wor
     np.savetxt(tmp_path / "hand.csv", np.column_stack([volts, powers(volts)]), delimiter=",")
     assert cli("calibrate", "--table", "hand.csv", "--out", "cal.toml").refused(status, words)
     assert not (tmp_path / "cal.toml").exists()
+
+
+def test_the_velocity_that_resampling_a_bent_sweep_makes_is_within_its_uncertainty(tmp_path):
+    settings = bench(sim__impairments__sweep_nonlinearity=0.02)
+    path = labctl.calibrate(settings, out=tmp_path / "cal.json", steps=["sweep"]).path
+    result = labctl.measure(settings, calibration=path, periods=300)
+    assert abs(result.velocity_mps) < min(3 * result.velocity_uncertainty_mps, 0.05)

@@ -129,7 +129,9 @@ def test_turns_that_are_measured_along_a_line_give_that_line(slope, start):
 
 
 @pytest.mark.parametrize("real", [False, True])
-@pytest.mark.parametrize("form", ["sagging", "spikes only", "30% duty", "46% duty", "glitch", "each turn", "unplugged"])
+@pytest.mark.parametrize(
+    "form", ["sagging", "spikes only", "30% duty", "46% duty", "glitch", "each turn", "unplugged"]
+)
 def test_a_poor_sync_channel_does_not_change_the_range(form, real):
     capture = swept(Reflector(5.0), snr_db=10, periods=30)
     square = capture.rising - 0.5
@@ -158,3 +160,8 @@ def test_a_sync_channel_that_contradicts_the_stated_period_is_warned_of():
 def test_a_real_beat_under_an_uneven_triangle_is_no_alias(up_share, range_m):
     result = swept(Reflector(range_m), up_share=up_share, snr_db=15, periods=30).analyzed(real=True)
     assert ranges_of(result) == pytest.approx([range_m], abs=5e-3)
+
+
+def test_a_short_flyback_is_warned_of():
+    result = swept(Reflector(2.0), up_share=0.95, snr_db=10).analyzed(sweep__shape="sawtooth")
+    assert says(result, "set sweep.up_share")

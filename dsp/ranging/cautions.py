@@ -70,7 +70,7 @@ def _of_the_sweep(
         said.append(
             f"The triangle is uneven: its up ramp takes {up_share:.2%} of the period. That was allowed for."
         )
-    if settings.sweep.shape == "sawtooth" and settings.up_share is None and up_share < 0.93:
+    if settings.sweep.shape == "sawtooth" and settings.up_share is None and up_share < 0.97:
         said.append(
             f"The beat is steady for only {up_share:.0%} of the period. The slope was taken as sweep.bandwidth_hz"
             " over the whole period; if that width is swept in the ramp alone, set sweep.up_share."

@@ -50,6 +50,11 @@ def settled(sighting: Sighting, followed: Followed, pair: tuple[int, ...], echo:
         fitted = replace(sweep, share=share, share_error=error)
         if stretch.settings.up_share is not None:
             fitted = _as_set(fitted, stretch.settings.up_share)
+            if miss:
+                # The phase gives the Doppler shift apart from the share, and so shows a share that is off.
+                cycles, doubt, per_share = miss
+                step = abs(float(wrap(cycles - (fitted.share - sweep.share) * per_share)))
+                fitted = replace(fitted, share_error=step / abs(per_share) * (step > 4 * doubt))
         # The two turns move apart about their middle.
         moved = (fitted.share - sweep.share) * sweep.period / 2 * bool(probes and stretch.is_gapless)
         sweep = replace(fitted, start=sweep.start - moved)
@@ -67,7 +72,7 @@ def _as_set(sweep: FittedSweep, up_share: float) -> FittedSweep:
     seen = sweep.share if sweep.is_up_first else 1 - sweep.share
     if sweep.share_error and not sweep.knows_direction and (seen - 0.5) * (up_share - 0.5) < 0:
         sweep, seen = sweep.reversed(), 1 - seen
-    is_wrong = bool(sweep.share_error) and abs(seen - up_share) > max(5 * sweep.share_error, 0.002)
+    is_wrong = bool(sweep.share_error) and abs(seen - up_share) > max(5 * sweep.share_error, 0.003)
     share = up_share if sweep.is_up_first else 1 - up_share
     return replace(sweep, share=share, share_error=0.0, up_share_seen=seen if is_wrong else None)
 
