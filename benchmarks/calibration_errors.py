@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 import labctl
-from labctl.procedures.calibrated import Hold, calibrated_bench
-from labctl.procedures.calibration_file import load_calibration
-from labctl.procedures.pool import Pool
-from labctl.procedures.session import open_session
-from labctl.procedures.transmit import envelope_symbols
+from labctl.bench.envelope import envelope_symbols
+from labctl.files.calibration_file import load_calibration
+from labctl.pool import Pool
+from labctl.running.calibrated import Hold, calibrated_bench
+from labctl.running.session import open_session
 
 BENCHES = 50
 HIDDEN = {

@@ -8,7 +8,7 @@ from optic.utils import parameters
 
 import labctl
 from dsp.link.receiver import Receiver
-from labctl.procedures.transmit import envelope_symbols
+from labctl.bench.envelope import envelope_symbols
 
 SAMPLES_A_SYMBOL, FRAME_SYMBOLS, FRAMES = 4, 256_000, 100
 

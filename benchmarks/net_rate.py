@@ -8,9 +8,8 @@ import numpy as np
 
 import labctl
 from dsp.theory.capacity import capacity
-from labctl.plots.saving import save_figure
-from labctl.plots.style import new_figure, series
-from labctl.procedures.transfer import send
+from labctl.drawing import new_figure, save_figure, series
+from labctl.transfer.sending import send
 
 PRIORITIES, SNRS_DB = (0.5, 0.9), (5, 7.5, 10, 12.5, 15, 17.5, 20)
 SYMBOLS_A_POINT = 1_200_000  # the file is what capacity would carry in so many

@@ -13,8 +13,8 @@ from common import best_seconds, run_command
 from scipy import fft
 
 import labctl
+from labctl.analysis.analyzer import Analyzer
 from labctl.bench.load import build_bench
-from labctl.procedures.analyzer import Analyzer
 from recordings.model import Frame, Header
 from recordings.writer import RecordingWriter
 

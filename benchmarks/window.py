@@ -24,11 +24,12 @@ from PySide6.QtWidgets import QApplication
 import labctl
 from gui.desk import Desk
 from gui.launch import settle_memory
+from gui.live.run import live_periods
+from gui.menus import main_window
 from gui.window import Window
-from labctl.live.run import live_periods
-from labctl.procedures.capture import Capture
-from labctl.procedures.session import open_session
-from labctl.procedures.transmit import envelope_symbols
+from labctl.bench.envelope import envelope_symbols
+from labctl.running.capture import Capture
+from labctl.running.session import open_session
 from recordings.writer import RecordingWriter
 
 
@@ -183,7 +184,7 @@ def main() -> None:
         settings = QSettings(f"{folder}/gui.ini", QSettings.Format.IniFormat)
         settings.setValue("folder", folder)
         with contextlib.closing(Desk(settings)) as desk:
-            window = Window(desk)
+            window = main_window(desk)
             settle_memory()
             window.show()
             spin(2)

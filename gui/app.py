@@ -6,9 +6,9 @@ import re
 import sys
 from pathlib import Path
 
-from labctl.cli.console import printable
+from gui.complaints import complain
 from labctl.errors import InputError, LabctlError, public_errors
-from labctl.outputs import claim
+from labctl.paths import claim
 
 NO_DISPLAY = (
     "there is no display to open a window on. The command line needs none: see labctl --help."
@@ -56,10 +56,6 @@ def share_the_cores() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Drawing calls into Python hundreds of times a frame, and each call waits this long for a busy thread.
     sys.setswitchinterval(0.0001)
-
-
-def complain(message: str) -> None:
-    print(f"labctl-gui: {printable(message)}", file=sys.stderr, flush=True)
 
 
 def run(command_line: list[str]) -> int:

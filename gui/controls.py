@@ -8,14 +8,14 @@ from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QWidget
 
 from gui.desk import Desk
+from gui.live.health import diagnose, switch_off
+from gui.live.recorder import Recorder, unused_name
+from gui.live.run import LiveRun
+from gui.live.tasks import Task
 from gui.parts.dialogs import ask
 from labctl.bench.schema import Bench
+from labctl.diagnose.doctor import Diagnosis
 from labctl.errors import InputError
-from labctl.live.health import diagnose, switch_off
-from labctl.live.recorder import Recorder, unused_name
-from labctl.live.run import LiveRun
-from labctl.live.tasks import Task
-from labctl.procedures.doctor import Diagnosis
 
 
 class Controls(QObject):

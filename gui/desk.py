@@ -8,15 +8,15 @@ from typing import Any
 
 from PySide6.QtCore import QObject, QSettings, Qt, QTimer, Signal
 
+from gui.live.draft import Draft
+from gui.live.monitor import Monitor
+from gui.live.player import Player
+from gui.live.recorder import Recorder
+from gui.live.run import LiveRun
+from gui.live.tasks import Task
+from gui.live.traffic import Traffic
 from labctl.bench.schema import Bench
-from labctl.live.draft import Draft
-from labctl.live.monitor import Monitor
-from labctl.live.player import Player
-from labctl.live.recorder import Recorder
-from labctl.live.run import LiveRun
-from labctl.live.tasks import Task
-from labctl.live.traffic import Traffic
-from labctl.procedures.doctor import Finding
+from labctl.diagnose.doctor import Finding
 
 Then = Callable[[Task], None]
 _TICK_MS, _IDLE_TICK_MS = 10, 20

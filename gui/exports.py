@@ -8,14 +8,14 @@ from PySide6.QtWidgets import QWidget
 
 import labctl
 from gui.desk import Desk
+from gui.live.exports import write_columns, write_overview
+from gui.live.monitor import HISTORY_COLUMNS
+from gui.live.player import Player
+from gui.live.tasks import Task
 from gui.parts.dialogs import choose_new_file
 from gui.parts.plot import Plot
 from labctl.errors import BenchError
-from labctl.live.exports import write_columns, write_overview
-from labctl.live.monitor import HISTORY_COLUMNS
-from labctl.live.player import Player
-from labctl.live.tasks import Task
-from labctl.outputs import claim, replacing
+from labctl.paths import claim, replacing
 
 _TABLE, _PICTURE = "Tables (*.csv)", "Pictures (*.png)"
 _SAMPLES = "NumPy (*.npz);;MATLAB (*.mat);;Table (*.csv);;SigMF (*.sigmf-meta)"

@@ -8,12 +8,12 @@ from PySide6.QtWidgets import QMenu, QWidget
 
 import labctl
 from gui.desk import Desk
+from gui.live.draft import save_bench
+from gui.live.opening import Kind, kind_of
 from gui.panels.import_dialog import ImportDialog
 from gui.parts.dialogs import ask, choose_files, choose_new_file
 from labctl.bench.schema import Bench
 from labctl.errors import InputError
-from labctl.live.draft import save_bench
-from labctl.live.opening import Kind, kind_of
 
 _RECENT_FILES = 10
 _FILTERS = "All files (*);;Recordings (*.h5);;Bench files (*.toml)"

@@ -14,12 +14,12 @@ from pathlib import Path
 from PySide6.QtCore import QSettings, QtMsgType, qInstallMessageHandler
 from PySide6.QtWidgets import QApplication
 
-from gui.app import complain
+from gui.complaints import complain
 from gui.desk import Desk
+from gui.live.tasks import message_of
+from gui.menus import main_window
 from gui.screenshot import take_screenshot
-from gui.window import Window
 from labctl.errors import BenchError
-from labctl.live.tasks import message_of
 
 _SLOW_COLLECTION_S = 0.01
 _ENDINGS = [
@@ -89,7 +89,7 @@ def settle_memory() -> None:
 def launch(arguments: argparse.Namespace) -> int:
     application = _application()
     with _settings(arguments.screenshot is not None) as settings, _desk(settings) as desk:
-        window, signals = Window(desk, arguments.theme), []
+        window, signals = main_window(desk, arguments.theme), []
         sys.excepthook = lambda kind, error, traceback: desk.fail(message_of(error))
 
         def end(number: int, frame: object) -> None:

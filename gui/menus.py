@@ -2,28 +2,29 @@
 
 import functools
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QMenu
 
+from gui.desk import Desk
 from gui.panels.toolbar import action
 from gui.parts.dialogs import choose_folder
+from gui.window import Window
 from labctl.bench.schema import Bench
-
-if TYPE_CHECKING:
-    from gui.window import Window
 
 
 def _add(menu: QMenu, text: str, act: Callable[[], object], keys: str = "") -> None:
     menu.addAction(action(menu, text, act, keys))
 
 
-def add_menus(window: "Window") -> None:
+def main_window(desk: Desk, theme: str | None = None) -> Window:
+    """The window, with its menus."""
+    window = Window(desk, theme)
     for title, fill in (("&File", _file), ("&Bench", _bench), ("&View", _view)):
         fill(window, window.menuBar().addMenu(title))
+    return window
 
 
-def _file(window: "Window", menu: QMenu) -> None:
+def _file(window: Window, menu: QMenu) -> None:
     files, desk = window.files, window.desk
     _add(menu, "&New simulated bench", lambda: files.use(Bench(), None), "Ctrl+N")
     _add(menu, "&Open…", files.choose, "Ctrl+O")
@@ -40,7 +41,7 @@ def _file(window: "Window", menu: QMenu) -> None:
     _add(menu, "&Quit", window.close, "Ctrl+Q")
 
 
-def _export(window: "Window", menu: QMenu) -> None:
+def _export(window: Window, menu: QMenu) -> None:
     exports = window.exports
     _add(menu, "This &view as a picture…", lambda: exports.picture(window.centre), "Ctrl+E")
     _add(menu, "The &history as a table…", exports.history)
@@ -51,7 +52,7 @@ def _export(window: "Window", menu: QMenu) -> None:
     _add(menu, "A &figure of the recording…", exports.figure)
 
 
-def _bench(window: "Window", menu: QMenu) -> None:
+def _bench(window: Window, menu: QMenu) -> None:
     toolbar, desk = window.toolbar, window.desk
 
     def choose_recordings_folder() -> None:
@@ -67,7 +68,7 @@ def _bench(window: "Window", menu: QMenu) -> None:
     menu.addAction(toolbar.off)
 
 
-def _view(window: "Window", menu: QMenu) -> None:
+def _view(window: Window, menu: QMenu) -> None:
     tabs = window.tabs
     for number in range(tabs.count()):
         _add(

@@ -8,10 +8,10 @@ from PySide6.QtWidgets import QApplication
 
 import labctl
 from gui.exports import save_picture
+from gui.live.opening import kind_of
 from gui.window import Window
 from labctl.errors import BenchError, InputError
-from labctl.live.opening import kind_of
-from labctl.procedures.session import require_go_ahead
+from labctl.running.session import require_go_ahead
 
 _READINGS = 25
 _PATIENCE_S = 20.0  # after the first reading, for a slow bench

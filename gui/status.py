@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from gui.desk import Desk
-from labctl.live.player import Player
-from labctl.live.run import LiveRun
+from gui.live.player import Player
+from gui.live.run import LiveRun
 
 
 @dataclass(frozen=True)

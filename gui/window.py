@@ -11,7 +11,6 @@ from gui.controls import Controls
 from gui.desk import Desk
 from gui.exports import Exports
 from gui.files import Files
-from gui.menus import add_menus
 from gui.panels.envelope import EnvelopePanel
 from gui.panels.instruments import InstrumentsPanel, TrafficPanel
 from gui.panels.messages import Alert, MessageLog, StatusBar
@@ -46,7 +45,6 @@ class Window(QMainWindow):
         self._add_bars()
         self._add_docks()
         self._add_views()
-        add_menus(self)
         self.setAcceptDrops(True)
         self.set_theme(theme or str(desk.settings.value("theme", "dark")))
         self._restore()

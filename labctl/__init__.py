@@ -8,30 +8,34 @@
 
 import importlib
 import importlib.util
+import sys
+import types
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from labctl.errors import BenchError, InputError, LabctlError
+from labctl.version import VERSION
 
 if TYPE_CHECKING:
+    from labctl.analysis.export import export
+    from labctl.analysis.procedure import analyze
     from labctl.bench.load import load_bench
-    from labctl.paper.figures import figures
-    from labctl.procedures.analysis import analyze
-    from labctl.procedures.batch import analyze_many
-    from labctl.procedures.calibrating import calibrate
-    from labctl.procedures.campaigns import campaign
-    from labctl.procedures.demo import demo
-    from labctl.procedures.doctor import doctor
-    from labctl.procedures.exporting import export
-    from labctl.procedures.file_info import info, recover
-    from labctl.procedures.files import import_files, open_recording
-    from labctl.procedures.measurement import measure
-    from labctl.procedures.replay import replay
-    from labctl.procedures.theory import capacity, design
-    from labctl.procedures.transfer import send
-    from labctl.procedures.transfer_decoding import decode
+    from labctl.calibrate.procedure import calibrate
+    from labctl.campaigns.batch import analyze_many
+    from labctl.campaigns.procedure import campaign
+    from labctl.diagnose.doctor import doctor
+    from labctl.diagnose.replay import replay
+    from labctl.files.importing import import_files
+    from labctl.files.info import info, recover
+    from labctl.files.reading import open_recording
+    from labctl.running.demo import demo
+    from labctl.running.measurement import measure
+    from labctl.theory.paper.figures import figures
+    from labctl.theory.procedure import capacity, design
+    from labctl.transfer.decoding import decode
+    from labctl.transfer.sending import send
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
     "BenchError",
     "InputError",
@@ -59,25 +63,25 @@ __all__ = [
 
 # Loaded on first use, to keep NumPy and Numba off the start-up of the command line.
 _MODULES = {
-    "analyze": "procedures.analysis",
-    "analyze_many": "procedures.batch",
-    "calibrate": "procedures.calibrating",
-    "campaign": "procedures.campaigns",
-    "capacity": "procedures.theory",
-    "decode": "procedures.transfer_decoding",
-    "demo": "procedures.demo",
-    "design": "procedures.theory",
-    "doctor": "procedures.doctor",
-    "export": "procedures.exporting",
-    "figures": "paper.figures",
-    "import_files": "procedures.files",
-    "info": "procedures.file_info",
+    "analyze": "analysis.procedure",
+    "analyze_many": "campaigns.batch",
+    "calibrate": "calibrate.procedure",
+    "campaign": "campaigns.procedure",
+    "capacity": "theory.procedure",
+    "decode": "transfer.decoding",
+    "demo": "running.demo",
+    "design": "theory.procedure",
+    "doctor": "diagnose.doctor",
+    "export": "analysis.export",
+    "figures": "theory.paper.figures",
+    "import_files": "files.importing",
+    "info": "files.info",
     "load_bench": "bench.load",
-    "measure": "procedures.measurement",
-    "open_recording": "procedures.files",
-    "recover": "procedures.file_info",
-    "replay": "procedures.replay",
-    "send": "procedures.transfer",
+    "measure": "running.measurement",
+    "open_recording": "files.reading",
+    "recover": "files.info",
+    "replay": "diagnose.replay",
+    "send": "transfer.sending",
 }
 
 
@@ -91,6 +95,13 @@ def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
+class _Package(types.ModuleType):
+    def __setattr__(self, name: str, value: object) -> None:
+        """Importing the folder `calibrate` must not hide the function of that name."""
+        if not (name in _MODULES and isinstance(value, types.ModuleType)):
+            super().__setattr__(name, value)
+
+
 def _refuse_shadows() -> None:
     for name in ("calibration", "drivers", "dsp", "gui", "recordings"):
         spec = importlib.util.find_spec(name)
@@ -100,4 +111,5 @@ def _refuse_shadows() -> None:
             raise ImportError(f"{culprit} hides labctl's own package {name!r}; rename it")
 
 
+sys.modules[__name__].__class__ = _Package
 _refuse_shadows()

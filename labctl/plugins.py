@@ -14,7 +14,7 @@ from drivers.sim.emulators.supplies import SupplyEmulator
 from drivers.sim.light import Signal
 from drivers.sim.settings import Choice, Number, Switch
 from drivers.sim.world import Marker
-from labctl.procedures.conformance import conform
+from labctl.diagnose.conformance import conform
 
 __all__ = [
     "Awg",

@@ -8,10 +8,10 @@ from PySide6.QtWidgets import QComboBox, QGridLayout, QSpinBox, QWidget
 from dsp.theory.designs import MAX_ORDER
 from dsp.theory.methods import Method
 from gui.desk import Desk
+from gui.live.preview import Designer, design_keys, priority_of, question_of
 from gui.parts.inputs import Slider, button, column, number, row
 from gui.parts.text import Label, Line, tip
-from labctl.cli.reports import engineering
-from labctl.live.preview import Designer, design_keys, priority_of, question_of
+from labctl.quantities import engineering
 
 _SNR_STEP_DB = 1.0
 

@@ -9,14 +9,14 @@ from PySide6.QtWidgets import QComboBox, QDialog, QFormLayout, QWidget
 
 import labctl
 from gui.desk import Desk
+from gui.live.opening import channels_of
+from gui.live.tasks import Task
 from gui.parts.dialogs import choose_file, choose_new_file
 from gui.parts.inputs import PathField, button, column, field, row
 from gui.parts.text import Label, Line, tip
 from labctl.bench.load import parse_overrides
-from labctl.cli.reports import engineering
-from labctl.live.opening import channels_of
-from labctl.live.tasks import Task
-from labctl.procedures.file_info import ChannelInfo
+from labctl.files.info import ChannelInfo
+from labctl.quantities import engineering
 
 _ROLES = {"i": "I", "q": "Q", "iq": "I + jQ", "apd": "APD", "sync": "Sync"}
 _KEYS = {

@@ -6,10 +6,10 @@ from PySide6.QtGui import QFontDatabase
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QPlainTextEdit, QWidget
 
 from gui.desk import Desk
+from gui.live.traffic import KEPT_LINES
 from gui.parts.inputs import button, column, row
 from gui.parts.text import Label, Line, tip
-from labctl.live.traffic import KEPT_LINES
-from labctl.procedures.doctor import Finding
+from labctl.diagnose.doctor import Finding
 
 _TITLES = {
     "awg": "Envelope AWG",

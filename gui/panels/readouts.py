@@ -4,11 +4,11 @@ from PySide6.QtGui import QFont, QFontMetrics, QResizeEvent
 from PySide6.QtWidgets import QFrame, QWidget
 
 from gui.desk import Desk
+from gui.live.figures import TITLES, Figure, figures_of
+from gui.live.readings import Reading
 from gui.parts.inputs import column, row
 from gui.parts.text import Label, Line, tip
 from gui.status import Status, status_of
-from labctl.live.figures import TITLES, Figure, figures_of
-from labctl.live.readings import Reading
 
 _NAMES = {"apd": "APD", "i": "I", "q": "Q"}
 

@@ -7,11 +7,11 @@ from PySide6.QtWidgets import QCheckBox, QComboBox, QSlider, QToolBar, QWidget
 
 from dsp.ranging.settings import Estimator
 from gui.desk import Desk
+from gui.live.player import Player
+from gui.live.tasks import Task
 from gui.parts.inputs import button, column
 from gui.parts.text import Label, Line, tip
-from labctl.cli.reports import engineering
-from labctl.live.player import Player
-from labctl.live.tasks import Task
+from labctl.quantities import engineering
 
 
 class Transport(QToolBar):

@@ -3,9 +3,9 @@
 from PySide6.QtWidgets import QWidget
 
 from gui.desk import Desk
+from gui.live.preview import question_of
 from gui.parts.inputs import Slider, column, number
 from gui.parts.text import tip
-from labctl.live.preview import question_of
 
 
 class SimulationPanel(QWidget):

@@ -9,8 +9,8 @@ from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QGuiApplication, QPainter
 
 from dsp.base import Array
+from gui.live.pictures import Image
 from gui.parts.theme import Theme
-from labctl.live.pictures import Image
 
 _NOTHING = np.zeros(0)
 _STYLES = {

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from PySide6.QtGui import QColor, QPalette
 from PySide6.QtWidgets import QApplication
 
-from labctl.plots.style import AMBER, BLUE, GREEN, ORANGE, PINK, SKY
+from labctl.drawing import AMBER, BLUE, GREEN, ORANGE, PINK, SKY
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ from PySide6.QtWidgets import (
 
 from gui.desk import Desk
 from gui.files import Files
+from gui.live.keys import Key, Section
 from gui.parts.inputs import button, card, column, field, row, scrolling
 from gui.parts.text import Label, Line, set_tone, tip
-from labctl.live.keys import Key, Section
 
 
 class KeyRow:

@@ -8,16 +8,16 @@ from PySide6.QtWidgets import QCheckBox, QComboBox, QWidget
 from calibration.model import Fit
 from gui.controls import Controls
 from gui.desk import Desk
+from gui.live.jobs import run_calibration
+from gui.panels.job import JobBar, Work
 from gui.parts.dialogs import choose_file
 from gui.parts.inputs import button, card, column, field, row, scrolling
-from gui.parts.job import JobBar, Work
 from gui.parts.marks import Points
 from gui.parts.plot import Axis, Plot
 from gui.parts.text import Label, Line, tip
+from labctl.calibrate.procedure import STEPS, Calibrated, StepReport
 from labctl.errors import InputError
-from labctl.live.jobs import run_calibration
-from labctl.procedures.calibrating import STEPS, Calibrated, StepReport
-from labctl.procedures.calibration_file import load_calibration
+from labctl.files.calibration_file import load_calibration
 
 _STEPS = {
     "mzm": ("Modulator", "Sweeps the bias, for V_π, the quadrature point and the extinction."),

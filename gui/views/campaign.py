@@ -6,20 +6,20 @@ from PySide6.QtWidgets import QComboBox, QSpinBox, QTreeWidget, QTreeWidgetItem,
 
 from gui.controls import Controls
 from gui.desk import Desk
+from gui.live.jobs import run_campaign
+from gui.live.recorder import unused_name
+from gui.panels.job import JobBar, Work
 from gui.parts.dialogs import choose_folder
 from gui.parts.inputs import PathField, card, column, field, row
-from gui.parts.job import JobBar, Work
 from gui.parts.text import Label, tip
 from gui.views.campaign_plots import CampaignPlots
 from labctl.bench.load import parse_grid
-from labctl.cli.reports import engineering
+from labctl.campaigns.batch import Values
+from labctl.campaigns.figure import Curves
+from labctl.campaigns.procedure import Campaign
 from labctl.errors import InputError
-from labctl.live.jobs import run_campaign
-from labctl.live.recorder import unused_name
-from labctl.plots.campaign import Curves
-from labctl.procedures.batch import Values
-from labctl.procedures.campaigns import Campaign
-from labctl.procedures.measurement import MAX_PERIODS
+from labctl.quantities import engineering
+from labctl.running.measurement import MAX_PERIODS
 
 _FIRST_GRID = (("envelope.nsp", "0.1, 0.5, 0.9"), ("sim.comm_snr_db", ""), ("sim.sensing_snr_db", ""))
 _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {

@@ -5,8 +5,8 @@ import numpy as np
 from gui.parts.marks import SYMBOLS
 from gui.parts.plot import Plot
 from gui.parts.plot_grid import PlotGrid
-from labctl.plots.campaign import Curves, with_error
-from labctl.procedures.batch import Values
+from labctl.campaigns.batch import Values
+from labctl.campaigns.figure import Curves, with_error
 
 _RATE, _SCATTER = ("Rate", "bit/symbol"), ("Range scatter", "µm")
 

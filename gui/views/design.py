@@ -5,11 +5,11 @@ import functools
 import numpy as np
 
 from gui.desk import Desk
+from gui.live.preview import Designer, Preview
 from gui.parts.pacing import Steps
 from gui.parts.plot import Plot
 from gui.parts.plot_grid import PlotGrid
 from gui.views.reading_plots import Rates
-from labctl.live.preview import Designer, Preview
 
 
 class DesignView(PlotGrid):

@@ -5,14 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from gui.desk import Desk
+from gui.live.pictures import Picture
+from gui.live.preview import Designer, question_of
+from gui.live.readings import Reading
 from gui.parts.plot_grid import PlotGrid
 from gui.status import status_of
 from gui.views.live_plots import HeatPlot, Profile, Traces
 from gui.views.reading_plots import Envelope, Histogram, History, Rates
-from labctl.live.pictures import Picture
-from labctl.live.preview import Designer, question_of
-from labctl.live.readings import Reading
-from labctl.procedures.results import Target
+from labctl.analysis.results import Target
 
 _NO_TARGETS: list[Target] = []
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsp.base import Array
+from gui.live.pictures import Image, Picture
 from gui.parts.marks import Caption, Heat
 from gui.parts.plot import Plot
-from labctl.live.pictures import Image, Picture
-from labctl.procedures.results import Target
+from labctl.analysis.results import Target
 
 _CAPTIONS = 3
 

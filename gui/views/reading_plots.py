@@ -3,10 +3,10 @@
 import numpy as np
 
 from dsp.base import Array
+from gui.live.preview import SNRS_DB, Preview
+from gui.live.readings import Reading, track_curve
 from gui.parts.marks import Bars, Points
 from gui.parts.plot import Plot
-from labctl.live.preview import SNRS_DB, Preview
-from labctl.live.readings import Reading, track_curve
 
 _COLOURS = 4
 

@@ -6,17 +6,17 @@ from PySide6.QtWidgets import QCheckBox, QFormLayout, QWidget
 
 from gui.controls import Controls
 from gui.desk import Desk
+from gui.live.readings import track_curve
+from gui.live.recorder import unused_name
+from gui.panels.job import JobBar, Work
 from gui.parts.dialogs import choose_file, choose_new_file
 from gui.parts.inputs import PathField, card, column, row
-from gui.parts.job import JobBar, Work
 from gui.parts.plot import Plot
 from gui.parts.text import Label
-from labctl.cli.reports import engineering, with_uncertainty
 from labctl.errors import InputError
-from labctl.live.readings import track_curve
-from labctl.live.recorder import unused_name
-from labctl.procedures.transfer import send
-from labctl.procedures.transfer_results import Transfer
+from labctl.quantities import engineering, with_uncertainty
+from labctl.transfer.results import Transfer
+from labctl.transfer.sending import send
 
 
 class SendView(QWidget):

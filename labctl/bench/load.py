@@ -16,7 +16,7 @@ from pydantic_core import ErrorDetails
 from labctl.bench.schema import Bench
 from labctl.bench.table import Table
 from labctl.errors import InputError, public_errors
-from labctl.outputs import PathLike
+from labctl.paths import PathLike
 from recordings.text import read_text
 
 Overrides = Mapping[str, Any]

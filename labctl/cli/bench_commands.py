@@ -24,7 +24,7 @@ from labctl.cli.console import (
 )
 from labctl.cli.extras import Extras, Plot, Tracks
 from labctl.cli.reports import analysis_rows
-from labctl.outputs import claim, replacing
+from labctl.paths import claim, replacing
 
 
 def demo(

@@ -8,7 +8,7 @@ import typer
 import labctl
 from labctl.cli import console
 from labctl.cli.console import BenchFile, CalibrationFile, Force, Json, LaserOn, Scheduler, Set, Workers
-from labctl.cli.reports import engineering
+from labctl.quantities import engineering
 
 
 def _line(values: dict[str, Any]) -> str:

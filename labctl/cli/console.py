@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from labctl.errors import InputError
-from labctl.procedures.signals import raise_if_interrupted
+from labctl.running.signals import raise_if_interrupted
 
 if TYPE_CHECKING:
     from labctl.bench.schema import Bench
@@ -47,8 +47,8 @@ def overrides(assignments: list[str] | None) -> dict[str, Any]:
 def bench_for(bench: Path | None, assignments: list[str] | None, calibration: Path | None) -> "Bench":
     """For a command that runs the bench under a calibration."""
     from labctl.bench.load import load_bench
-    from labctl.procedures.calibrated import refuse_overridden
-    from labctl.procedures.calibration_file import load_calibration
+    from labctl.files.calibration_file import load_calibration
+    from labctl.running.calibrated import refuse_overridden
 
     settings = load_bench(bench, keys := overrides(assignments))
     refuse_overridden(keys, settings, load_calibration(calibration))

@@ -9,10 +9,10 @@ import typer
 
 from labctl.cli.console import Rows
 from labctl.errors import InputError
-from labctl.outputs import check_picture_name, claim
+from labctl.paths import check_picture_name, claim
 
 if TYPE_CHECKING:
-    from labctl.procedures.results import Analysis
+    from labctl.analysis.results import Analysis
 
 Tracks = Annotated[
     Path | None, typer.Option(metavar="FILE.csv", help="Write a row for each target in each period.")

@@ -10,7 +10,7 @@ from labctl.cli.console import CalibrationFile, Force, Json, Notes, Set, overrid
 from labctl.cli.extras import Extras, Plot, Tracks
 from labctl.cli.reports import analysis_rows, export_rows, info_rows
 from labctl.errors import InputError
-from labctl.outputs import claim
+from labctl.paths import claim
 
 Map = Annotated[
     list[str] | None,

@@ -21,7 +21,7 @@ from labctl.cli.console import (
     show,
 )
 from labctl.cli.reports import analysis_rows
-from labctl.outputs import claim, replacing
+from labctl.paths import claim, replacing
 
 
 def doctor(
@@ -64,7 +64,7 @@ def conform(
     as_json: Json = False,
 ) -> None:
     """Put one instrument's driver through the conformance suite. Outputs go on."""
-    from labctl.procedures import conformance
+    from labctl.diagnose import conformance
 
     settings = labctl.load_bench(bench, overrides(set_))
     checks = conformance.conform(table, settings, laser_on=go_ahead(settings, laser_on))
@@ -87,7 +87,7 @@ def emulate(
 ) -> None:
     """Serve the emulated instruments to other programs, until Ctrl-C."""
     from labctl.bench.template import bench_text
-    from labctl.procedures import simulation
+    from labctl.running import simulation
 
     settings = simulation.suited(labctl.load_bench(bench, overrides(set_)))
     path = claim(out, force, [bench] if bench else [])

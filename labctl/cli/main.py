@@ -19,7 +19,7 @@ from labctl.cli import (
 )
 from labctl.cli.console import printable
 from labctl.errors import LabctlError, public_errors
-from labctl.procedures.signals import endings_interrupt
+from labctl.running.signals import endings_interrupt
 
 INTERRUPTED = 130
 

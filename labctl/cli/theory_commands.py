@@ -7,11 +7,11 @@ import typer
 
 import labctl
 from labctl.cli.console import Force, Json, Rows, Scheduler, Set, Workers, overrides, progress_bar, show
-from labctl.cli.reports import engineering
-from labctl.outputs import claim
+from labctl.paths import claim
+from labctl.quantities import engineering
 
 if TYPE_CHECKING:
-    from labctl.procedures.theory import Constrained
+    from labctl.theory.procedure import Constrained
 
 Minimum = Annotated[float | None, typer.Option("--min", metavar="A", help="The lowest envelope level [0.1].")]
 Maximum = Annotated[float | None, typer.Option("--max", metavar="B", help="The highest envelope level [1].")]
@@ -24,7 +24,7 @@ _SNR_HELP = "The comm SNR, 10 log10((max - min)/sigma)."
 
 def _claim_plot(plot: Path | None, force: bool) -> None:
     if plot:
-        from labctl.outputs import check_picture_name
+        from labctl.paths import check_picture_name
 
         check_picture_name(plot)
         claim(plot, force)
@@ -93,7 +93,8 @@ def design(
         for level, share in zip(found.levels, found.probabilities, strict=True)
     ]
     if plot:
-        from labctl.plots import saving, theory
+        from labctl import drawing as saving
+        from labctl.theory import figure as theory
 
         saving.save_figure(theory.design_figure(found), plot)
     show(found.to_dict(), rows, as_json)
@@ -133,7 +134,8 @@ def capacity(
     }
     rows += [(label, f"{value:.6g}") for label, value in values.items() if value is not None]
     if plot:
-        from labctl.plots import saving, theory
+        from labctl import drawing as saving
+        from labctl.theory import figure as theory
 
         saving.save_figure(theory.capacity_figure(found), plot)
     show(found.to_dict(), rows, as_json)

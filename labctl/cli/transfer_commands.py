@@ -20,11 +20,11 @@ from labctl.cli.console import (
     progress_bar,
     show,
 )
-from labctl.cli.reports import engineering, with_uncertainty
-from labctl.outputs import claim
+from labctl.paths import claim
+from labctl.quantities import engineering, with_uncertainty
 
 if TYPE_CHECKING:
-    from labctl.procedures.transfer_results import Delivery, Transfer
+    from labctl.transfer.results import Delivery, Transfer
 
 Received = Annotated[Path, typer.Option(metavar="FILE", help="Where the file goes, if it arrives whole.")]
 

@@ -1,0 +1,87 @@
+"""The start button, the progress and the outcome of one job on the bench."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QProgressBar, QWidget
+
+from gui.controls import Controls
+from gui.desk import Desk
+from gui.live.tasks import Task
+from gui.parts.inputs import button, row
+from gui.parts.text import Line
+from labctl.bench.schema import Bench
+from labctl.errors import InputError
+
+Work = Callable[[Task, Bench, bool], Any]
+
+
+class JobBar(QWidget):
+    """`prepare` reads the form and returns the work, or raises an InputError."""
+
+    started = Signal()
+    reported = Signal(object)
+    finished = Signal(object)  # the result, or None
+
+    def __init__(
+        self, desk: Desk, controls: Controls, verb: str, doing: str, prepare: Callable[[], Work]
+    ) -> None:
+        super().__init__()
+        self._desk, self._controls, self._verb, self._doing, self._prepare = (
+            desk,
+            controls,
+            verb,
+            doing,
+            prepare,
+        )
+        self.task: Task | None = None
+        self.button = button(
+            verb, self._start_or_stop, "A run that is under way is stopped first", is_primary=True
+        )
+        self.progress, self.state = QProgressBar(maximum=1000, textVisible=False), Line(tone="muted")
+        self.button.setMinimumWidth(100)
+        self.progress.setFixedSize(180, 10)
+        self.setLayout(row(self.button, self.progress, self.state, spacing=10, grows=self.state))
+        self._start_s = 0.0
+        desk.ticked.connect(self._refresh)
+
+    def _start_or_stop(self) -> None:
+        if self.task:
+            self.task.cancel()
+            return
+        try:
+            work = self._prepare()
+        except InputError as error:
+            self.state.say(str(error), "bad")
+        else:
+            self._controls.with_bench(lambda bench, laser_on: self._start(work, bench, laser_on))
+
+    def _start(self, work: Work, bench: Bench, laser_on: bool) -> None:
+        self.task, self._start_s = Task(lambda task: work(task, bench, laser_on), True), time.monotonic()
+        self._desk.start_job(self._doing, bench, self.task, self._finish)
+        self._desk.findings = {}
+        self.button.setText("Stop")
+        self.started.emit()
+
+    def _refresh(self) -> None:
+        if (task := self.task) is None:
+            return
+        if task.events:
+            self.reported.emit(task.events.popleft())
+        done, total = task.share
+        self.progress.setValue(1000 * done // max(total, 1))
+        left_s = (time.monotonic() - self._start_s) * (total - done) / max(done, 1)
+        left = f", about {left_s:.0f} s left" if left_s < 120 else f", about {left_s / 60:.0f} min left"
+        share = f": {done:,} of {total:,}{left * (0 < done < total)}" if total else "…"
+        self.state.say("Stopping…" if task.cancelled.is_set() else self._doing + share, "muted")
+
+    def _finish(self, task: Task) -> None:
+        while task.events:
+            self.reported.emit(task.events.popleft())
+        self.task = None
+        self.button.setText(self._verb)
+        self.progress.setValue(0 if task.result is None else 1000)
+        self.state.say(*((task.error, "bad") if task.error else ("Stopped", "muted")))
+        self.finished.emit(task.result)

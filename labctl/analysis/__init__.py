@@ -1,0 +1,1 @@
+"""From frames to results, tables and figures."""

@@ -1,0 +1,191 @@
+"""One path from frames to results, for a live bench and for a recording."""
+
+import math
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from dsp.link.receiver import LinkReport, Receiver
+from dsp.ranging.beat import Beat
+from dsp.ranging.ranger import BeatFrame, Ranger
+from dsp.ranging.results import RangingReport
+from dsp.ranging.series import Track
+from dsp.ranging.settings import RangingSettings
+from labctl.analysis.corrections import corrections_for
+from labctl.analysis.results import Analysis, Rejected, Target
+from labctl.bench.load import Overrides
+from labctl.bench.schema import Bench
+from labctl.errors import InputError
+from labctl.files.header import TRANSFER_KEY
+from labctl.files.importing import RATE_KEY
+from recordings.model import Frame, Header
+
+_CLIPPED_SHARE = 1e-4
+_HEADLINE_KEYS = (
+    "range_m",
+    "range_uncertainty_m",
+    "range_span_m",
+    "velocity_mps",
+    "velocity_uncertainty_mps",
+)
+
+
+def beat_of(frame: Frame) -> Beat | None:
+    """A beat on one channel alone is real, whichever of the two that is."""
+    parts = [frame.channels[role] for role in ("i", "q") if role in frame.channels]
+    if not parts:
+        return None
+    scale, offset = (parts[0].scale_v, parts[-1].scale_v), (parts[0].offset_v, parts[-1].offset_v)
+    return Beat.from_codes(parts[0].codes, parts[1].codes if len(parts) == 2 else None, scale, offset)
+
+
+class Analyzer:
+    """It never reads the bench's `sim` table."""
+
+    def __init__(self, header: Header, bench: Bench, overrides: Overrides | None = None) -> None:
+        self._header, self._bench = header, bench
+        # A transfer has no repeating pattern, and its own receiver says what arrived.
+        self._scores_link = TRANSFER_KEY not in header.origin
+        self._assumed = [key for key in header.origin.get("assumed", []) if key not in (overrides or {})]
+        self._rate_hz = bench.scope.sample_rate_hz if RATE_KEY in (overrides or {}) else header.sample_rate_hz
+        self._ranger: Ranger | None = None
+        self._receiver: Receiver | None = None
+        self._clipped: Counter[str] = Counter()
+        self._samples, self._has_sync = 0, False
+        self._gaps: list[str] = []
+        self._corrections, self._cautions = corrections_for(header, bench)
+
+    def feed(self, frame: Frame) -> None:
+        bench, symbols, channels = self._bench, self._header.symbols, frame.channels
+        self._samples += len(frame)
+        self._clipped.update({role: samples.clipped for role, samples in channels.items() if role != "sync"})
+        self._gaps += [frame.gap] if frame.gap else []
+        apd, sync = (channels[role].codes if role in channels else None for role in ("apd", "sync"))
+        if sync is not None:
+            self._has_sync, sync = True, sync if channels["sync"].scale_v > 0 else channels["sync"].volts()
+        if (beat := beat_of(frame)) is not None:
+            self._ranger = self._ranger or self._new_ranger()
+            # Times that an import worked out from its sample rate follow a correction of that rate.
+            stretch = (
+                self._header.sample_rate_hz / self._rate_hz if self._header.origin.get("counted_times") else 1
+            )
+            beats = BeatFrame(beat, frame.time_s * stretch, frame.sweep_start, frame.continues, apd, sync)
+            self._ranger.feed(self._corrections.applied(beats, bench.sweep.sweep(), self._rate_hz))
+        if apd is not None and self._scores_link:
+            if self._receiver is None:
+                self._receiver = Receiver(
+                    self._rate_hz, bench.symbol_rate_hz, symbols, bench.link.scored_share
+                )
+            self._receiver.feed(apd)
+
+    def _new_ranger(self) -> Ranger:
+        bench, symbols = self._bench, self._header.symbols
+        settings = RangingSettings(
+            bench.sweep.sweep(), self._rate_hz, up_share=bench.sweep.up_share, **bench.ranging.model_dump()
+        )
+        if self._corrections.bend:
+            if settings.estimator in ("matched", "divide"):
+                raise InputError(
+                    f"resampling a bent sweep warps the symbols that {settings.estimator} needs; use raw"
+                )
+            symbols = None
+        return Ranger(self._corrections.settings(settings), symbols, bench.symbol_rate_hz)
+
+    def result(self, warnings: list[str] | None = None) -> Analysis:
+        ranging = self._corrections.report(self._ranger.report()) if self._ranger else None
+        link = self._receiver.report() if self._receiver else None
+        periods = math.floor(self._samples / (self._bench.sweep.period_s * self._rate_hz) + 1e-3)
+        values: dict[str, Any] = {"periods": periods, "track": Track(*np.zeros((4, 0)))}
+        values |= (_ranging_values(ranging, self._rate_hz) if ranging else {}) | (
+            self._link_values(link) if link else {}
+        )
+        warnings = [*(warnings or []), *self._cautions, *self._warnings()]
+        warnings += [warning for report in (ranging, link) if report for warning in report.warnings]
+        return Analysis(**values, source=str(self._header.origin.get("kind", "unknown")), warnings=warnings)
+
+    def _warnings(self) -> list[str]:
+        warnings = [
+            f"Channel {role} is clipped in {count / self._samples:.2%} of its samples. Widen the scope's range."
+            for role, count in self._clipped.items()
+            if count > _CLIPPED_SHARE * self._samples
+        ]
+        if self._gaps:
+            warnings.append(
+                f"The recording has {len(self._gaps)} gaps from faults. The first: {self._gaps[0]}"
+            )
+        unused = {"sweep.period_s"} if self._has_sync else set()
+        if assumed := [
+            key for key in self._assumed if key not in unused and (self._ranger or key == RATE_KEY)
+        ]:
+            warnings.append(
+                f"The import left {', '.join(assumed)} at the default. Give the true values with --set."
+            )
+        return warnings
+
+    def _link_values(self, link: LinkReport) -> dict[str, Any]:
+        values: dict[str, Any] = {"symbol_rate_hz": link.symbol_rate_hz, "eye": link.eye}
+        if link.levels is None or (scores := link.scores) is None or link.symbol_rate_hz is None:
+            return values | ({"rate_bits": 0.0, "rate_bps": 0.0} if link.levels is not None else {})
+        envelope = self._bench.envelope
+        # The SNR is defined on the envelope's limits. Other people's symbols have only their own span.
+        is_ours = link.levels[0] >= envelope.min - 1e-6 and math.isclose(
+            link.levels[-1], envelope.max, abs_tol=1e-6
+        )
+        span = envelope.max - envelope.min if is_ours else float(np.ptp(link.levels))
+        for name, rate in (("rate", scores.mutual_information), ("gmi", scores.bitwise)):
+            values[f"{name}_bits"], values[f"{name}_bps"] = rate.bits, rate.bits * link.symbol_rate_hz
+            values[f"{name}_interval_bits"] = (rate.low, rate.high)
+        return values | {
+            "comm_snr_db": 10 * math.log10(span / scores.noise),
+            "symbol_error_rate": scores.symbol_error_rate,
+            "bit_error_rate": scores.bit_error_rate,
+            "symbols_scored": scores.symbols,
+            "levels": link.levels.tolist(),
+            "level_noise": scores.level_noise.tolist(),
+            "histogram": (scores.histogram_levels, scores.histogram),
+        }
+
+
+def _ranging_values(report: RangingReport, rate_hz: float) -> dict[str, Any]:
+    targets = [
+        Target(
+            each.range_m.value,
+            each.velocity_mps.value if each.velocity_mps else None,
+            each.snr_db,
+            each.range_m.error,
+            each.velocity_mps.error if each.velocity_mps else None,
+            each.id,
+            each.time_s,
+            each.span_m,
+        )
+        for each in report.targets
+    ]
+    values = {
+        "periods": len(report.track.time_s),
+        "track": report.track,
+        "tracks": {each.id: each.track for each in report.targets},
+        "lost_periods": report.lost_periods,
+        "rejected": [
+            Rejected(each.range_m, each.frequency * rate_hz, each.snr_db, each.reason)
+            for each in report.rejected
+        ],
+        "evidence": report.evidence,
+    }
+    if not targets:
+        return values
+    first = report.targets[0]
+    return values | {
+        **{key: getattr(targets[0], key) for key in _HEADLINE_KEYS},
+        "targets": targets,
+        "range_std_m": first.range_m.scatter,
+        "range_bound_m": report.range_bound_m,
+        "velocity_std_mps": first.velocity_mps.scatter if first.velocity_mps else None,
+        "velocity_bound_mps": report.velocity_bound_mps,
+        "estimator": report.estimator,
+        "beat_recovery_mse": report.recovery_mse,
+        "line_width_m": report.line_width_m,
+        "sweep_period_s": report.period_s,
+        "sweep_up_share": report.up_share,
+        "sweep_bend": report.bend,
+    }

@@ -1,0 +1,53 @@
+"""What a recording's calibration corrects in its analysis."""
+
+import datetime
+
+from calibration.correction import Corrections
+from calibration.model import Calibration
+from labctl.bench.schema import Bench
+from labctl.files.calibration_file import as_calibration
+from recordings.model import Header
+
+
+def sweep_settings(bench: Bench) -> dict[str, float | str]:
+    """What a calibration of the sweep holds for."""
+    keys = [
+        "source",
+        "shape",
+        "bandwidth_hz",
+        "period_s",
+        *["tuning_hz_per_v"] * (bench.sweep.source == "ramp"),
+    ]
+    return {f"sweep.{key}": getattr(bench.sweep, key) for key in keys}
+
+
+def fitting(calibration: Calibration, bench: Bench) -> Calibration:
+    """Without a sweep that was calibrated under other settings."""
+    sweep = calibration.steps.get("sweep")
+    return (
+        calibration.with_step("sweep", None)
+        if sweep and sweep.settings != sweep_settings(bench)
+        else calibration
+    )
+
+
+def corrections_for(header: Header, bench: Bench) -> tuple[Corrections, list[str]]:
+    """From the calibration that a recording keeps, with the warnings that it draws. With none they change nothing."""
+    if header.calibration is None:
+        return Corrections(Calibration()), []
+    whole = as_calibration(header.calibration, "the recording's calibration")
+    calibration = fitting(whole, bench)
+    warnings = whole.warnings(header.instruments, datetime.datetime.fromisoformat(header.created))
+    if calibration is not whole:
+        warnings.append(
+            "The sweep was calibrated under other settings, so its slope and bend were not corrected."
+        )
+    if header.origin.get("kind") == "measured" and not bench.bias and (bias_v := whole.get("bias_offset_v")):
+        warnings.append(
+            f"The bench has no bias source. The calibration holds if its bias was set to {bias_v:.3f} V by hand."
+        )
+    corrections = Corrections.of(calibration, bool(bench.sweep.predistortion))
+    if corrections.bend and header.origin.get("kind") == "imported":
+        warnings.append("An import has no trigger to resample from, so the sweep's bend was not corrected.")
+        corrections = Corrections(calibration)
+    return corrections, warnings

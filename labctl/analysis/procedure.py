@@ -1,0 +1,122 @@
+"""Analyse a recording, or the files of a scope."""
+
+import contextlib
+import dataclasses
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from calibration.model import Calibration
+from labctl.analysis.analyzer import Analyzer
+from labctl.analysis.results import Analysis
+from labctl.bench.load import Overrides, build_bench, load_bench
+from labctl.bench.schema import Bench
+from labctl.errors import InputError, public_errors
+from labctl.files.calibration_file import load_calibration
+from labctl.files.importing import RATE_KEY, Reading, foreign_recording
+from labctl.files.info import integrity_warnings
+from labctl.files.segment_times import INTERVAL_KEY, Excerpt
+from labctl.paths import PathLike, as_paths
+from labctl.progress import Progress, silent
+from recordings.model import Frame, Header
+from recordings.opening import is_recording
+from recordings.reader import Recording
+
+
+@public_errors()
+def analyze(
+    path: PathLike | Sequence[PathLike],
+    *,
+    estimator: str | None = None,
+    overrides: Overrides | None = None,
+    calibration: PathLike | None = None,
+    mapping: Mapping[str, str] | None = None,
+    symbols: PathLike | None = None,
+    bench: Bench | PathLike | None = None,
+    dtype: str | None = None,
+    skip_bytes: int = 0,
+    samples: int | None = None,
+    start_s: float | None = None,
+    stop_s: float | None = None,
+    progress: Progress = silent,
+) -> Analysis:
+    """Range, velocity and rate from a recording. `overrides` change its stored settings for this run.
+
+    `calibration` is a file that takes the place of the one that the recording keeps. `start_s` and `stop_s`
+    pick a stretch, whose first sample is time zero of the result.
+
+    Other people's files need a `mapping`, and take the arguments after it as `import_files` does.
+    """
+    paths, known = as_paths(path), load_calibration(calibration)
+    overrides = dict(overrides or {}) | ({"ranging.estimator": estimator} if estimator else {})
+    reading = Reading(dtype, skip_bytes, samples, start_s, stop_s)
+    if len(paths) == 1 and not (dtype or skip_bytes) and samples is None and is_recording(paths[0]):
+        if mapping or symbols or bench:
+            raise InputError(
+                f"{paths[0]} is a recording, with its own channels, symbols and settings;"
+                " leave out --map, --symbols and --bench, and change a setting with --set"
+            )
+        return _analyze_recording(paths[0], overrides, known, reading, progress)
+    if not mapping and len(paths) > 1 and all(map(is_recording, paths)):
+        raise InputError("analyze takes one recording; labctl batch takes many")
+    if isinstance(bench, Bench):
+        bench = build_bench(bench.model_dump(mode="json", exclude_unset=True), overrides)
+    else:
+        bench = load_bench(bench, overrides)
+    header, frames, total = foreign_recording(paths, mapping or {}, symbols, bench, reading, "")
+    analyzer, done = Analyzer(_with(header, known), bench), 0
+    for frame in _read_ahead(frames):
+        analyzer.feed(frame)
+        progress(done := done + len(frame), total)
+    return analyzer.result(_import_warnings(header))
+
+
+def _with(header: Header, calibration: Calibration | None) -> Header:
+    return (
+        dataclasses.replace(header, calibration=calibration.model_dump(mode="json"))
+        if calibration
+        else header
+    )
+
+
+def _analyze_recording(
+    path: Path, overrides: Overrides, calibration: Calibration | None, reading: Reading, progress: Progress
+) -> Analysis:
+    with Recording(path) as recording:
+        bench = build_bench(recording.header.settings, overrides)
+        rate_hz = bench.scope.sample_rate_hz if RATE_KEY in overrides else recording.header.sample_rate_hz
+        interval_s = bench.scope.segment_interval_s if INTERVAL_KEY in overrides else None
+        excerpt = Excerpt(
+            recording, rate_hz, bench.sweep.period_s, interval_s, reading.start_s, reading.stop_s
+        )
+        analyzer, done, total = (
+            Analyzer(_with(excerpt.header, calibration), bench, overrides),
+            0,
+            len(excerpt),
+        )
+        with contextlib.closing(_read_ahead(excerpt.frames())) as frames:
+            for done, frame in enumerate(frames, 1):
+                analyzer.feed(frame)
+                progress(done, total)
+        if not done:
+            cause = "all are damaged" if len(recording) else recording.incomplete_reason
+            where = (
+                " in that stretch" if total < len(recording) and (reading.start_s or reading.stop_s) else ""
+            )
+            raise InputError(f"{path} holds no whole frame{where}: {cause or 'none was written'}")
+        warnings = [*_import_warnings(recording.header), *excerpt.warnings, *integrity_warnings(recording)]
+        return analyzer.result(list(dict.fromkeys(warnings)))
+
+
+def _import_warnings(header: Header) -> list[str]:
+    """The analyzer has its own word on the sample rate, which may have been set since."""
+    return [note for note in header.origin.get("notes", []) if RATE_KEY not in note]
+
+
+def _read_ahead(frames: Iterator[Frame]) -> Generator[Frame]:
+    """The next frame is read and checked while this one is analysed."""
+    with ThreadPoolExecutor(1) as pool:
+        pending = pool.submit(next, frames, None)
+        while (frame := pending.result()) is not None:
+            pending = pool.submit(next, frames, None)
+            yield frame

@@ -1,0 +1,1 @@
+"""Calibrate a bench, step by step."""

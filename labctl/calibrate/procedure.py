@@ -1,0 +1,239 @@
+"""Calibrate: run the steps in order, and write the result only when every one of them has succeeded."""
+
+import functools
+import math
+import typing
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from calibration import modulator, receiver, sweep
+from calibration.model import Calibration, Finding, Fit, FitError, StepName
+from labctl.analysis.corrections import fitting, sweep_settings
+from labctl.bench.load import as_bench, files_of
+from labctl.bench.schema import Bench
+from labctl.calibrate.figure import calibration_figure
+from labctl.calibrate.fringe_table import read_fringe_table
+from labctl.drawing import save_figure
+from labctl.errors import BenchError, InputError, public_errors
+from labctl.files.calibration_file import load_calibration, write_calibration
+from labctl.paths import PathLike, claim
+from labctl.progress import Progress, silent
+from labctl.result import Result
+from labctl.running.calibrated import calibrated_bench
+from labctl.running.capture import frame_periods
+from labctl.running.rig import SessionRig
+from labctl.running.session import Session, open_session
+
+STEPS: tuple[StepName, ...] = typing.get_args(StepName)
+_BY_HAND = ("receiver", "sweep", "range")
+# When a step's value changes by more than this share, a later step no longer holds.
+_RESTS_ON: dict[StepName, tuple[str, float, StepName]] = {
+    "mzm": ("v_pi_v", 0.02, "drive"),
+    "sweep": ("slope_ratio", 1e-4, "range"),
+}
+_INSTRUMENTS = {
+    "mzm": ("bias", "laser"),
+    "drive": ("awg",),
+    "receiver": ("scope",),
+    "sweep": ("sweep_awg", "laser"),
+}
+
+
+@dataclass(frozen=True)
+class StepReport:
+    name: str
+    summary: str
+    fits: list[Fit]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Calibrated(Result):
+    """`values` and `uncertainties` have all that the file holds, by name. The first five are repeated from them."""
+
+    v_pi_v: float | None
+    bias_offset_v: float | None
+    iq_gain_db: float | None
+    iq_phase_deg: float | None
+    range_offset_m: float | None
+    values: dict[str, float]
+    uncertainties: dict[str, float]
+    steps: list[str]
+    path: str
+    report_path: str
+    warnings: list[str]
+
+
+@dataclass
+class _Run:
+    calibration: Calibration
+    on_step: Callable[[StepReport], None] | None
+    findings: dict[StepName, Finding] = field(default_factory=dict)
+    dropped: list[StepName] = field(default_factory=list)
+
+    def _drop_outdated(self, name: StepName, before: Calibration) -> None:
+        if name in _RESTS_ON:
+            key, tolerance, dependent = _RESTS_ON[name]
+            change = (self.calibration.get(key) or 1) / (before.get(key) or 1) - 1
+            if dependent in before.steps and abs(change) > tolerance:
+                self.calibration = self.calibration.with_step(dependent, None)
+                self.dropped.append(dependent)
+
+    def take(self, name: StepName, measure: Callable[[], Finding], session: Session | None = None) -> None:
+        try:
+            self.findings[name] = finding = measure()
+        except FitError as error:
+            raise BenchError(f"the {name} step failed, and nothing was written: {error}") from error
+        identities = session.identities if session else {}
+        instruments = {
+            key: identities[key] for key in _INSTRUMENTS.get(name, ("scope",)) if key in identities
+        }
+        settings = sweep_settings(session.bench) if session and name == "sweep" else {}
+        before, self.calibration = (
+            self.calibration,
+            self.calibration.with_step(name, finding.step(instruments, settings)),
+        )
+        self._drop_outdated(name, before)
+        if self.on_step:
+            summary = ", ".join(
+                f"{key} {value:.5g} ± {error:.2g}" for key, (value, error) in finding.values.items()
+            )
+            self.on_step(StepReport(name, summary, finding.fits))
+
+
+@public_errors()
+def calibrate(
+    bench: Bench | PathLike | None = None,
+    *,
+    out: PathLike,
+    steps: Sequence[str] | None = None,
+    table: PathLike | None = None,
+    reference_range_m: float | Sequence[float] | None = None,
+    prompt: Callable[[str], None] | None = None,
+    on_step: Callable[[StepReport], None] | None = None,
+    laser_on: bool = False,
+    force: bool = False,
+    progress: Progress = silent,
+) -> Calibrated:
+    """Write a calibration to `out`, and a report of its fits beside it.
+
+    `steps` picks some of `STEPS`, and `table` fits a fringe measured by hand in place of running the bench. Both
+    keep the other steps of a calibration that `out` holds. On a real bench, `prompt` is called with what a hand
+    must do, and `reference_range_m` is where the reflector will stand: one distance, or two for a tuned laser.
+    """
+    settings, inputs = as_bench(bench), files_of(bench, table)
+    if unknown := set(steps or ()) - ({"mzm"} if table else set(STEPS)):
+        raise InputError(
+            f"{min(unknown)!r} is no step here; choose from {'mzm' if table else ', '.join(STEPS)}"
+        )
+    path = claim(out, force, inputs)
+    report_path = claim(path.with_name(f"{path.stem}-report.png"), force, inputs)
+    run = _Run(
+        load_calibration(path if (steps or table) and path.exists() else None) or Calibration(), on_step
+    )
+    if table:
+        readings, most_v = (
+            read_fringe_table(Path(table)),
+            settings.bias.max_voltage_v if settings.bias else math.inf,
+        )
+        run.take("mzm", lambda: modulator.fringe_finding(*readings, (-most_v, most_v), "Power"))
+    else:
+        names = [name for name in STEPS if (name in steps if steps else _is_possible(settings, name))]
+        frame_periods(settings, 2)  # refuse before anything is on
+        references_m = _references(settings, names, reference_range_m, prompt)
+        with open_session(calibrated_bench(settings, run.calibration), laser_on) as session:
+            _run_steps(run, session, names, references_m, prompt, progress)
+    save_figure(
+        calibration_figure([fit for each in run.findings.values() for fit in each.fits]), report_path, dpi=110
+    )
+    write_calibration(path, run.calibration)
+    return _result(run, settings, path, report_path)
+
+
+def _is_possible(bench: Bench, name: StepName) -> bool:
+    if name == "mzm":
+        return bench.is_simulated or bench.bias is not None
+    return bool(
+        bench.scope.apd_channel if name == "drive" else bench.scope.i_channel or bench.scope.q_channel
+    )
+
+
+def _references(
+    bench: Bench, names: list[StepName], given: float | Sequence[float] | None, prompt: object
+) -> list[float]:
+    references_m = [] if given is None else np.atleast_1d(given).astype(float).tolist()
+    if not all(0 < each < 1e5 for each in references_m) or len(references_m) > 2:
+        raise InputError("--reference-m takes a distance above zero, once or twice")
+    if not bench.is_simulated and set(names) & set(_BY_HAND) and not (references_m and prompt):
+        raise InputError(
+            "a real bench needs a reflector at a known distance, and somebody to place it; give --reference-m"
+            " (in Python, reference_range_m and prompt)"
+        )
+    return references_m or _simulated_references(bench)[bench.sweep.source != "ramp" :]
+
+
+def _simulated_references(bench: Bench) -> list[float]:
+    """Where an operator would end up: with each beat clear of zero and of half the sample rate."""
+    half_m = bench.scope.sample_rate_hz / 2 / bench.sweep.sweep().beat_hz_per_m
+    places_m = [round(half_m * share, 2) for share in (0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 1.0)]
+    clear_m = [each for each in places_m if 0.09 < (each + bench.sim.range_offset_m) / half_m % 1 < 0.8]
+    return [clear_m[0], clear_m[2]]
+
+
+def _run_steps(
+    run: _Run,
+    session: Session,
+    names: list[StepName],
+    references_m: list[float],
+    prompt: Callable[[str], None] | None,
+    progress: Progress,
+) -> None:
+    bench, rig = session.bench, SessionRig(session, prompt)
+    session.transmit(np.full(64, 0.5))
+    if session.power_meter:
+        session.power_meter.configure(session.wavelength_m)
+
+    def v_pi_v() -> float:
+        return run.calibration.get("drive_v_pi_v") or run.calibration.get("v_pi_v") or bench.modulator.v_pi_v
+
+    measures: dict[StepName, Callable[[], Finding]] = {
+        "mzm": lambda: modulator.measure_fringe(rig, bench.modulator.v_pi_v),
+        "drive": lambda: modulator.measure_drive(rig, v_pi_v()),
+        "receiver": lambda: receiver.measure_receiver(rig, max(references_m), v_pi_v()),
+        "sweep": lambda: sweep.measure_sweep(rig, references_m, run.calibration),
+        "range": lambda: sweep.measure_range_zero(rig, min(references_m), fitting(run.calibration, bench)),
+    }
+    for done, name in enumerate(names):
+        progress(done, len(names))
+        run.take(name, functools.partial(session.retrying, measures[name]), session)
+        if name == "mzm" and session.bias:
+            session.bias.ramp(session.bias_setup, run.calibration.get("bias_offset_v") or 0.0)
+    progress(len(names), len(names))
+
+
+def _result(run: _Run, bench: Bench, path: Path, report_path: Path) -> Calibrated:
+    calibration = run.calibration
+    found = {name: each for step in calibration.steps.values() for name, each in step.values.items()}
+    warnings = [warning for finding in run.findings.values() for warning in finding.warnings]
+    warnings += [
+        f"The {name} step no longer holds, and was removed. Run it again with --step {name}."
+        for name in run.dropped
+        if name not in run.findings
+    ]
+    if (floor := 10 ** (-(calibration.get("extinction_db") or math.inf) / 10)) > bench.envelope.min:
+        warnings.append(f"The modulator's extinction allows no level below {floor:.3g}. Raise envelope.min.")
+    return Calibrated(
+        v_pi_v=calibration.get("v_pi_v") or calibration.get("drive_v_pi_v"),
+        **{
+            name: calibration.get(name)
+            for name in ("bias_offset_v", "iq_gain_db", "iq_phase_deg", "range_offset_m")
+        },
+        values={name: each.value for name, each in found.items()},
+        uncertainties={name: each.uncertainty for name, each in found.items()},
+        steps=list(run.findings),
+        path=str(path),
+        report_path=str(report_path),
+        warnings=warnings,
+    )

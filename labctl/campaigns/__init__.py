@@ -1,0 +1,1 @@
+"""Grids of measurements, and batches of recordings."""

@@ -1,0 +1,118 @@
+"""A campaign's folder. A point is done once its result is there, which is written last and in one move."""
+
+import hashlib
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from labctl.bench.load import build_bench
+from labctl.errors import InputError
+from labctl.paths import claim, replacing
+
+_FORMAT, _VERSION = "labctl-campaign", 1
+TABLE, PLOT = "results.csv", "results.png"
+
+
+def point_name(settings: dict[str, Any]) -> str:
+    """For people to read, and with a digest to keep apart what reads alike.
+
+    >>> point_name({"envelope.nsp": 0.5, "scope.model": "../rigol"})[:-9]
+    'point_nsp=0.5_model=..-rigol'
+    """
+    plain = {key: float(value) if type(value) is int else value for key, value in sorted(settings.items())}
+    words = "_".join(
+        f"{key.rpartition('.')[2]}={f'{value:g}' if type(value) is float else value}"
+        for key, value in plain.items()
+    )
+    digest = hashlib.sha256(json.dumps(plain, default=str).encode()).hexdigest()[:8]
+    return f"point_{re.sub(r'[^A-Za-z0-9_.=+]', '-', words)[:120]}_{digest}"
+
+
+def _flattened(tree: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in tree.items():
+        flat |= _flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return flat
+
+
+def _what_counts(plan: dict[str, Any]) -> dict[str, Any]:
+    """With the defaults of keys that came later, and without what only concerns reaching the instruments."""
+    bench = build_bench(plan.get("bench", {}))
+    flat = _flattened({key: each for key, each in plan.items() if key != "bench"} | bench.as_dict())
+    kept = {
+        key: each for key, each in flat.items() if not key.endswith((".resource", ".timeout_s", ".retries"))
+    }
+    return kept | {"simulated": bench.is_simulated}
+
+
+class CampaignFolder:
+    def __init__(self, path: Path, plan: dict[str, Any], names: list[str], force: bool) -> None:
+        """`plan` is what all points share. The grid may grow from run to run, but no point may fall out of it."""
+        self.path, manifest = path, path / "campaign.json"
+        if path.exists() and not path.is_dir():
+            raise InputError(f"{path} is a file; give a folder for the campaign")
+        if force:
+            for file in [*path.glob("point_*.json"), *path.glob("point_*.h5")]:
+                file.unlink()
+        elif manifest.exists():
+            self._check(manifest, plan, names)
+        elif any(path.glob("point_*")) or any((path / name).exists() for name in (TABLE, PLOT)):
+            raise InputError(
+                f"{path} holds results of unknown settings; choose another folder, or add --force"
+            )
+        self._write(claim(manifest, True), {"format": _FORMAT, "version": _VERSION, "plan": plan})
+        self.remove_drafts()
+
+    def _check(self, manifest: Path, plan: dict[str, Any], names: list[str]) -> None:
+        stored, cure = self._read(manifest) or {}, "choose another folder, or add --force to start it again"
+        if (
+            stored.get("format") != _FORMAT
+            or not isinstance(stored.get("plan"), dict)
+            or stored.get("version") != _VERSION
+        ):
+            raise InputError(f"{manifest} is damaged, or from a newer labctl; {cure}")
+        if not (done := {file.stem for file in self.path.glob("point_*.json")}):
+            return
+        was, now = _what_counts(stored["plan"]), _what_counts(json.loads(json.dumps(plan)))
+        if changed := sorted(key for key in was | now if was.get(key) != now.get(key)):
+            key = changed[0]
+            raise InputError(
+                f"{self.path} holds points made with {key} = {was.get(key)}, not {now.get(key)}; {cure}"
+            )
+        if strays := done - set(names):
+            raise InputError(f"{self.path} holds {min(strays)}, which is not in this grid; {cure}")
+
+    def result(self, name: str) -> dict[str, Any] | None:
+        stored = self._read(self.path / f"{name}.json")
+        return stored if stored and "targets" in stored and (self.path / f"{name}.h5").exists() else None
+
+    def keep(self, name: str, draft: Path, values: dict[str, Any]) -> None:
+        if not draft.exists():
+            raise InputError(
+                f"the workers do not see {self.path}; use a folder that the whole cluster shares"
+            )
+        draft.replace(self.path / f"{name}.h5")
+        self._write(self.path / f"{name}.json", values)
+
+    def remove_drafts(self) -> None:
+        for draft in [
+            *self.path.glob(".*point_*"),
+            *self.path.glob(".*.results.*"),
+            *self.path.glob(".*.new"),
+            *self.path.glob(".*.campaign.json"),
+        ]:
+            draft.unlink(missing_ok=True)
+
+    @staticmethod
+    def _read(path: Path) -> dict[str, Any] | None:
+        try:
+            content = json.loads(path.read_bytes())
+        except (OSError, ValueError):
+            return None
+        return content if isinstance(content, dict) else None
+
+    @staticmethod
+    def _write(path: Path, content: dict[str, Any]) -> None:
+        with replacing(path) as draft:
+            draft.write_text(json.dumps(content, indent=1), encoding="utf-8")

@@ -1,0 +1,67 @@
+"""Run the drivers against a traffic log, in place of the instruments that it was taken from."""
+
+import binascii
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+
+from drivers.errors import InstrumentError
+from drivers.transports.traffic import Entry, ReplayError, ReplayLink
+from labctl.analysis.results import Analysis
+from labctl.bench.load import build_bench
+from labctl.diagnose.doctor import examine
+from labctl.errors import BenchError, InputError, LabctlError, public_errors
+from labctl.files.calibration_file import as_calibration
+from labctl.paths import PathLike
+from labctl.result import Result
+from labctl.running.connection import CLOCK, Connection, make_drivers
+from labctl.running.measurement import run_measurement
+from labctl.running.traffic_log import DONE, outcome_of, read_log
+
+
+@dataclass(frozen=True)
+class Replay(Result):
+    """`outcome` is "done", or the error with which the logged run ended, and this one too."""
+
+    calls: int
+    outcome: str
+    analysis: Analysis | None
+
+
+@public_errors()
+def replay(path: PathLike) -> Replay:
+    """Repeat a logged run with no instrument. It fails if a driver says or concludes anything else than it did."""
+    entries = read_log(Path(path))
+    try:
+        return _replay(entries)
+    except ReplayError as error:
+        raise BenchError(f"the replay departs from the log at {error}") from error
+    except (LookupError, TypeError, zlib.error, binascii.Error) as error:
+        raise InputError(f"{path} is cut short or damaged; write it again with --log") from error
+
+
+def _replay(entries: list[Entry]) -> Replay:
+    heading, bench, logged = entries[0], build_bench(entries[1]["bench"]), entries[-1]["outcome"]
+    resources = {name: str(table.resource) for name, table in bench.instruments.items()} | {CLOCK: CLOCK}
+    links = {
+        name: ReplayLink(resource, (entry for entry in entries if entry.get("instrument") == name))
+        for name, resource in resources.items()
+    }
+    connection = Connection(
+        bench, make_drivers(bench, lambda name, *_: links[name]), links[CLOCK].clock, lambda _: None
+    )
+    outcome, analysis = DONE, None
+    try:
+        if heading["procedure"] == "doctor":
+            examine(connection)
+        else:
+            stored = heading["arguments"]["calibration"]
+            calibration = as_calibration(stored, "the log's calibration") if stored else None
+            analysis = run_measurement(connection, int(heading["arguments"]["periods"]), calibration)
+    except (InstrumentError, LabctlError) as error:
+        outcome = outcome_of(error)
+    for link in links.values():
+        link.check_finished()
+    if outcome != logged:
+        raise ReplayError(f"its end: {outcome!r}, where the log has {logged!r}")
+    return Replay(sum("call" in entry for entry in entries), outcome, analysis)

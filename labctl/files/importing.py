@@ -1,0 +1,144 @@
+"""Start and open recordings, and turn other people's files into recordings."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from labctl.bench.load import as_bench
+from labctl.bench.schema import Bench
+from labctl.errors import BenchError, InputError, public_errors
+from labctl.files.header import new_header
+from labctl.files.info import FileInfo, channel_notes, recording_info
+from labctl.files.segment_times import UNUSED_INTERVAL, assumed_times_s
+from labctl.paths import PathLike, as_paths, claim, replacing
+from labctl.progress import Progress, silent
+from recordings.foreign.channel import Channel
+from recordings.foreign.detect import read_foreign
+from recordings.foreign.joining import assign_roles, common_rate_hz, joined_frames, segment_times_s
+from recordings.model import Frame, Header, StorageError
+from recordings.reader import Recording
+from recordings.stretch import Part, parts_between
+from recordings.symbols import read_symbols
+from recordings.writer import RecordingWriter
+
+RATE_KEY = "scope.sample_rate_hz"
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read other people's files, and which stretch of them."""
+
+    dtype: str | None = None
+    skip_bytes: int = 0
+    samples: int | None = None
+    start_s: float | None = None
+    stop_s: float | None = None
+
+
+@public_errors()
+def import_files(
+    paths: PathLike | Sequence[PathLike],
+    *,
+    out: PathLike,
+    mapping: Mapping[str, str],
+    symbols: PathLike | None = None,
+    bench: Bench | PathLike | None = None,
+    dtype: str | None = None,
+    skip_bytes: int = 0,
+    samples: int | None = None,
+    start_s: float | None = None,
+    stop_s: float | None = None,
+    notes: str = "",
+    force: bool = False,
+    progress: Progress = silent,
+) -> FileInfo:
+    """Join files into a recording. `mapping` gives the channel for each role: i, q, iq, apd or sync.
+
+    A channel may have NumPy's indexing, as in "data[:,0]". With a `dtype`, `samples` bare samples follow a
+    header of `skip_bytes`. `start_s` and `stop_s` keep a stretch, whose first sample becomes time zero.
+    """
+    sources = as_paths(paths)
+    others = [each for each in (symbols, bench) if each and not isinstance(each, Bench)]
+    path = claim(out, force, [*sources, *others])
+    header, frames, total = foreign_recording(
+        sources, mapping, symbols, bench, Reading(dtype, skip_bytes, samples, start_s, stop_s), notes
+    )
+    first, done = next(frames), 0
+    try:
+        with replacing(path) as draft, RecordingWriter(draft, header, first) as writer:
+            for frame in itertools.chain([first], frames):
+                writer.append(frame)
+                progress(done := done + len(frame), total)
+    except StorageError as error:  # its words are about the draft, which is gone
+        raise BenchError(
+            f"{str(error).partition(';')[0]}, so {path} was not written; choose another disk"
+        ) from error
+    with Recording(path) as recording:
+        return recording_info(recording)
+
+
+def foreign_recording(
+    sources: list[Path],
+    mapping: Mapping[str, str],
+    symbols: PathLike | None,
+    bench: Bench | PathLike | None,
+    reading: Reading,
+    notes: str,
+) -> tuple[Header, Iterator[Frame], int]:
+    """The header, the frames and the number of samples."""
+    if not sources:
+        raise InputError("no file was given; name one or more")
+    bench = as_bench(bench)
+    bare = (reading.dtype, reading.skip_bytes, reading.samples)
+    files = [(source, read_foreign(source, *bare)[1]) for source in sources]
+    roles = assign_roles(files, {role: str(name) for role, name in mapping.items()})
+    if roles.keys() == {"sync"}:
+        raise InputError("a sync channel alone holds nothing to analyse; map i, iq or apd as well")
+    rate_hz, remarks = common_rate_hz(roles), channel_notes(roles.values())
+    starts_s = [channel.start_s for channel in roles.values() if channel.start_s is not None]
+    if rate_hz and starts_s and (skew := (max(starts_s) - min(starts_s)) * rate_hz) > 1.5:
+        remarks.append(f"The channels start {skew:.3g} samples apart, and were joined as if they did not.")
+    assumed = [
+        f"sweep.{key}" for key in ("bandwidth_hz", "period_s") if key not in bench.sweep.model_fields_set
+    ]
+    if "sample_rate_hz" in bench.scope.model_fields_set:
+        if rate_hz and not math.isclose(rate_hz, bench.scope.sample_rate_hz, rel_tol=1e-6):
+            remarks.append(f"The file's sample rate of {rate_hz:.7g} Hz gave way to {RATE_KEY}.")
+        rate_hz = bench.scope.sample_rate_hz
+    elif rate_hz is None:
+        rate_hz, assumed = bench.scope.sample_rate_hz, [*assumed, RATE_KEY]
+        remarks.append(f"The file gives no sample rate, so {rate_hz:g} Hz was assumed. Set {RATE_KEY}.")
+    parts, timing = _timed_parts(roles, rate_hz, bench, reading, remarks)
+    origin = {
+        "kind": "imported",
+        "files": [source.name for source in sources],
+        "channels": {role: channel.name for role, channel in roles.items()},
+        "assumed": assumed,
+        **timing,
+        "notes": remarks,
+    }
+    header = new_header(
+        rate_hz, bench, origin, None if symbols is None else read_symbols(Path(symbols)), notes
+    )
+    return header, joined_frames(roles, parts, rate_hz), sum(part.end - part.first for part in parts)
+
+
+def _timed_parts(
+    roles: dict[str, Channel], rate_hz: float, bench: Bench, reading: Reading, remarks: list[str]
+) -> tuple[list[Part], dict[str, Any]]:
+    """The parts to read, and what the origin says of their times."""
+    lengths = [len(segment) for segment in next(iter(roles.values())).segments]
+    own_s, interval_s = segment_times_s(roles), bench.scope.segment_interval_s
+    times_s = own_s or assumed_times_s(lengths, rate_hz, interval_s)
+    parts, zero_s = parts_between(
+        times_s, lengths, rate_hz, bench.sweep.period_s, reading.start_s, reading.stop_s
+    )
+    timing: dict[str, Any] = {"counted_times": len(parts) > 1 and not own_s and not interval_s}
+    if interval_s and own_s:
+        remarks.append(UNUSED_INTERVAL)
+    elif interval_s:
+        timing["segment_interval_s"] = interval_s
+    return parts, timing | ({"start_s": zero_s, "start_sample": parts[0].first} if zero_s else {})

@@ -1,1 +1,0 @@
-"""What the command line, Python and the GUI all call."""

@@ -1,0 +1,1 @@
+"""One running bench: connect, lock, guard, transmit, capture, hold and record."""

@@ -1,0 +1,84 @@
+"""A running bench as the calibration's steps see it. On a simulated bench, the hands are simulated too."""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+
+from calibration.model import FitError
+from calibration.rig import Shot
+from drivers.awg import load_factor
+from drivers.sim.scene import Reflector
+from dsp.base import Array
+from dsp.waveform.sweep import Bend
+from labctl.analysis.analyzer import beat_of
+from labctl.bench.load import build_bench
+from labctl.bench.playback import drive_playback, sweep_playback
+from labctl.running.capture import Capture
+from labctl.running.session import Session
+
+_CLIPPED_SHARE = 1e-3
+
+
+class SessionRig:
+    def __init__(self, session: Session, prompt: Callable[[str], None] | None) -> None:
+        bench = session.bench
+        self.sweep, self.is_tuned_by_voltage = bench.sweep.sweep(), bench.sweep.source == "ramp"
+        self.symbol_rate_hz, self.clock = bench.symbol_rate_hz, session.clock
+        self.bias, self.bias_setup, self.power_meter = session.bias, session.bias_setup, session.power_meter
+        reach_v = (
+            session.awg.limits().max_vpp
+            / 2
+            * load_factor(bench.awg.load_ohm)
+            * (bench.awg.amplifier_gain or 1)
+        )
+        self.most_drive_v = min(bench.awg.max_voltage_v, 0.999 * reach_v)
+        self._session, self._prompt = session, prompt
+        self._scene = session.simulated.world.scene if session.simulated else None
+        self._capture: Capture | None = None
+        self._reflector_m: float | None = None
+
+    def play_drive(self, volts: Array) -> None:
+        self._session.play("awg", drive_playback(self._session.bench, volts, self._session.awg.limits()))
+
+    def play_sweep(self, predistortion: Bend) -> None:
+        if self.is_tuned_by_voltage:
+            bench = build_bench(self._session.bench.as_dict(), {"sweep.predistortion": predistortion})
+            self._session.play("sweep_awg", sweep_playback(bench, self._session.sweep_awg.limits()))
+
+    def capture(self, periods: int, refit: bool = True) -> Shot:
+        if self._capture is None:
+            self._capture = Capture(self._session)
+        elif refit:
+            self._capture.fit_ranges()
+        frame, rate_hz, _ = next(self._capture.frames(periods, most_segments=1))
+        for role, samples in frame.channels.items():
+            if samples.clipped > _CLIPPED_SHARE * len(frame):
+                raise FitError(f"channel {role} is clipped; widen the scope's range, or attenuate the light")
+        apd_v = frame.channels["apd"].volts().astype(np.float32) if "apd" in frame.channels else None
+        return Shot(rate_hz, frame.sweep_start or 0.0, beat_of(frame), apd_v)
+
+    def place_reflector(self, range_m: float) -> None:
+        if range_m != self._reflector_m:
+            self._by_hand(
+                f"Clear the beam, and place the reflector {range_m:g} m from where range is to be zero.",
+                range_m,
+            )
+
+    def block_beam(self) -> None:
+        self._by_hand("Block the beam just after the lens, with something that does not reflect.", None)
+
+    def _by_hand(self, request: str, range_m: float | None) -> None:
+        self._reflector_m = range_m
+        if self._scene and self._session.simulated:
+            is_lit = range_m is not None
+            detectors = dataclasses.replace(
+                self._scene.detectors, comm_gain_v=self._scene.detectors.comm_gain_v * is_lit
+            )
+            reflectors = (Reflector(range_m or 1.0, 0.0, float(is_lit)),)
+            with self._session.simulated.world.lock:
+                self._session.simulated.world.scene = dataclasses.replace(
+                    self._scene, reflectors=reflectors, detectors=detectors
+                )
+        elif self._prompt:
+            self._prompt(request)

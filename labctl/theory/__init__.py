@@ -1,0 +1,1 @@
+"""Envelope designs, capacity and the paper's figures."""

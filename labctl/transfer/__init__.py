@@ -1,0 +1,1 @@
+"""Send a file over the beam, and decode it."""

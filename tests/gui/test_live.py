@@ -1,0 +1,230 @@
+"""The procedures under the window, with no Qt."""
+
+import contextlib
+import dataclasses
+import threading
+import time
+
+import numpy as np
+import pytest
+
+import labctl
+from dsp.ranging.beat import Beat
+from dsp.ranging.views import echo_envelope
+from gui.live import monitor as monitor_module
+from gui.live.draft import Draft
+from gui.live.figures import figures_of
+from gui.live.health import switch_off
+from gui.live.monitor import Monitor
+from gui.live.pictures import Shot, picture_of
+from gui.live.player import Player
+from gui.live.readings import read
+from gui.live.recorder import Recorder
+from gui.live.run import LiveRun
+from gui.live.tasks import Task
+from labctl.bench.envelope import envelope_symbols
+from labctl.running import simulation
+from labctl.running.connection import connect
+from labctl.running.session import Session
+from recordings.writer import RecordingWriter
+from tests.helpers import bench, capture, pam
+
+
+def wait(condition):
+    deadline_s = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline_s
+        time.sleep(0.005)
+
+
+@contextlib.contextmanager
+def started(kind, source):
+    with contextlib.closing(Monitor()) as monitor:
+        made = kind(source, monitor)
+        try:
+            yield made, monitor
+        finally:
+            made.task.cancel()
+            made.task.wait()
+    assert made.task.error is None
+
+
+@pytest.fixture(scope="module")
+def shot(tmp_path_factory):
+    path = tmp_path_factory.mktemp("shot") / "two.h5"
+    others = [{"range_m": 9.0, "velocity_mps": -4.0, "relative_db": -12.0}]
+    settings = bench(
+        velocity_mps=3,
+        more_targets=others,
+        impairments="none",
+        sensing_snr_db=25,
+        envelope__pattern_periods=8,
+    )
+    labctl.measure(settings, periods=8, out=path)
+    with labctl.open_recording(path) as recording:
+        return Shot(recording.header, settings, recording.frame(0))
+
+
+def test_a_recording_drops_no_frame_while_the_display_is_stuck(tmp_path, monkeypatch):
+    stuck, entries = threading.Event(), []
+    monkeypatch.setattr(monitor_module, "picture_of", lambda *_: stuck.wait())
+    with started(lambda source, monitor: LiveRun(source, monitor, log=entries.append), bench()) as (
+        run,
+        monitor,
+    ):
+        run.record(recorder := Recorder(tmp_path / "a.h5", ""))
+        wait(lambda: recorder.frames >= 12)
+        stuck.set()
+    found = labctl.info(tmp_path / "a.h5")
+    fetched = sum(entry.get("given") == ":WAV:POIN 16000\n" for entry in entries) // 3
+    assert found.complete
+    assert found.frames == monitor.frames
+    assert fetched - found.frames <= 5  # those that fitted the ranges, and one that the stop cut short
+    assert labctl.analyze(tmp_path / "a.h5").range_m == pytest.approx(5, abs=0.001)
+
+
+def test_a_recording_that_cannot_be_written_ends_and_the_run_goes_on(tmp_path):
+    (tmp_path / "taken.h5").write_text("mine")
+    with started(LiveRun, bench()) as (run, monitor):
+        run.record(recorder := Recorder(tmp_path / "taken.h5", ""))
+        wait(lambda: monitor.frames > 3)
+        assert "exists" in recorder.error
+    assert (tmp_path / "taken.h5").read_text() == "mine"
+
+
+def test_a_refused_envelope_leaves_the_old_one_playing(tmp_path):
+    with started(LiveRun, bench(awg__max_voltage_v=1.5, envelope__max=0.9)) as (run, monitor):
+        run.apply({"envelope.max": 1.0})
+        wait(lambda: run.task.events and monitor.reading)
+        assert "max_voltage_v" in run.task.events.pop()
+        assert monitor.reading.analysis.levels[-1] == pytest.approx(0.9)
+        run.record(recorder := Recorder(tmp_path / "a.h5", ""))
+        wait(lambda: recorder.frames)
+        run.apply({"envelope.nsp": 0.9})
+        wait(lambda: run.task.events)
+        assert "stop recording" in run.task.events.pop()
+
+
+def test_a_run_outlives_a_lost_trigger():
+    with started(LiveRun, bench(scope__timeout_s=0.3, scope__retries=0)) as (run, monitor):
+        wait(lambda: monitor.frames)
+        world = run.simulated.world
+        wiring, world.wiring = world.wiring, dataclasses.replace(world.wiring, trigger_input=4)
+        wait(lambda: run.trigger_problem)
+        assert "marker" in run.trigger_problem
+        world.wiring, frames = wiring, monitor.frames
+        wait(lambda: monitor.frames > frames)
+        assert run.trigger_problem is None
+
+
+def test_an_approaching_target_is_put_back_before_it_reaches_the_lens():
+    with started(LiveRun, bench(range_m=1, velocity_mps=-20)) as (_, monitor):
+        wait(lambda: (monitor.history[:, 0] > 0.12).any())  # by then it would be 1.4 m behind the lens
+        assert 0.1 < np.nanmin(monitor.history[:, 1]) <= np.nanmax(monitor.history[:, 1]) < 1.01
+
+
+def test_outputs_that_somebody_left_on_are_switched_off():
+    settings = simulation.suited(bench(laser__power_dbm=9, envelope__pattern_periods=2))
+    with simulation.simulate(settings) as simulated:
+        real = simulation.with_addresses(settings, simulated)
+        with connect(real) as connection:
+            for driver in connection.drivers.values():
+                driver.connect()
+            Session(connection).transmit(envelope_symbols(real))
+        assert simulated.world.tapped_power_w() > 0
+        assert [each.output_on for each in switch_off(real).instruments if each.output_on is not None] == [
+            False
+        ] * 4
+
+
+def test_a_player_follows_a_growing_file_to_its_end(tmp_path, shot):
+    with contextlib.ExitStack() as stack:
+        writer = stack.enter_context(RecordingWriter(tmp_path / "a.h5", shot.header, shot.frame))
+        player, monitor = stack.enter_context(started(Player, tmp_path / "a.h5"))
+        wait(lambda: player.header)
+        for time_s in (0.0, 1.0, 2.0):
+            writer.append(dataclasses.replace(shot.frame, time_s=time_s))
+            wait(lambda time_s=time_s: monitor.shot and monitor.shot.frame.time_s == time_s)
+        assert player.incomplete_reason == "it is still being written"
+        writer.close()
+        wait(lambda: not player.is_following)
+        assert (player.length, player.incomplete_reason) == (3, None)
+
+
+def test_a_damaged_frame_shows_nothing_of_its_neighbour(tmp_path, shot):
+    path, other = tmp_path / "a.h5", shot.frame.channels["apd"].codes[::-1].copy()
+    channels = shot.frame.channels | {"apd": dataclasses.replace(shot.frame.channels["apd"], codes=other)}
+    with RecordingWriter(path, shot.header, shot.frame) as writer:
+        writer.append(shot.frame)
+        writer.append(dataclasses.replace(shot.frame, channels=channels, time_s=1.0))
+    path.write_bytes(path.read_bytes().replace(other[1000:1032].tobytes(), bytes(32 * other.itemsize)))
+    with started(Player, path) as (player, monitor):
+        wait(lambda: monitor.reading)
+        player.seek(1)
+        wait(lambda: player.problem)
+        assert ("damaged" in player.problem, monitor.reading, monitor.picture) == (True, None, None)
+
+
+def test_the_profile_peaks_at_targets_of_different_velocities(shot):
+    ranges_m, power_db = picture_of(shot, read(shot).analysis.targets).profile
+    assert ranges_m[power_db.argmax()] == pytest.approx(5, abs=0.02)
+    assert ranges_m[ranges_m > 7][power_db[ranges_m > 7].argmax()] == pytest.approx(9, abs=0.02)
+    assert power_db[ranges_m > 7].max() == pytest.approx(-12, abs=1.5)
+
+
+def test_the_estimated_envelope_meets_the_symbols_at_their_middles():
+    beat, _ = capture([(5, 0, 0)], snr_db=50, periods=4, symbols=(symbols := pam()), start_s=77e-6)
+    estimate, sent = echo_envelope(Beat.from_complex(beat), symbols, 4.0, 40)
+    first = np.flatnonzero(np.diff(sent))[0] + 1
+    assert estimate[first + 2 :: 4][:30] == pytest.approx(sent[first + 2 :: 4][:30], rel=0.04)
+
+
+def test_the_eye_is_open_in_the_middle_of_a_symbol(shot):
+    middle, edge = read(shot).eye.shades[:, [72, 36]].T
+    assert np.count_nonzero(middle) < np.count_nonzero(edge)
+
+
+def test_a_figure_has_the_digits_that_its_uncertainty_bears_out(shot):
+    analysis = dataclasses.replace(
+        read(shot).analysis, range_m=5.123456, velocity_mps=-1e-7, velocity_uncertainty_mps=0.02
+    )
+    texts = [
+        figures_of(dataclasses.replace(analysis, range_uncertainty_m=each))["Range"].value
+        for each in (2e-4, 2e-2)
+    ]
+    assert (texts, figures_of(analysis)["Velocity"].value) == (["5.1235", "5.12"], "+0.00")
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"impairments": "none", "envelope__threshold": 1.5, "ranging__moving_only": True},
+        {"sim__impairments__skew_s": 0, "sweep_awg__channels": [2, 1], "sim__link__power_w": 0.002},
+        {"more_targets": [{"range_m": 2.5}], "faults": {"holes": 0.1}, "bias__channel": 1},
+    ],
+)
+def test_a_bench_comes_through_the_form_unchanged(keys):
+    settings = bench(**keys)
+    assert Draft(settings).bench == settings
+
+
+def test_a_draft_names_every_wrong_key_and_no_other():
+    draft = Draft()
+    for key, text in (
+        ("sweep.period_s", "1,5"),
+        ("scope.retries", "-1"),
+        ("sim.more_targets", "[{}]"),
+        ("envelope.min", "0.2"),
+    ):
+        draft.type(key, text)
+    assert (draft.bench, set(draft.problems)) == (
+        None,
+        {"sweep.period_s", "scope.retries", "sim.more_targets"},
+    )
+
+
+def test_a_fault_of_our_own_is_a_message_too(caplog):
+    (task := Task(lambda task: 1 / 0)).wait()
+    assert "ZeroDivisionError" in task.error
+    assert "Traceback" in caplog.text

@@ -1,0 +1,129 @@
+"""Exports are read back by other people's libraries."""
+
+import csv
+import json
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import sigmf
+from scipy.io import loadmat
+
+import labctl
+from recordings.exports import arrays
+from tests.recordings.recording_process import write
+
+RECORDING = Path(__file__).parents[2] / "data" / "version_1.h5"
+
+
+@pytest.fixture(scope="module")
+def stored():
+    with h5py.File(RECORDING) as file:
+        rows = file["frames"][:]
+        volts = {
+            role: codes[:] * rows[f"{role}_scale_v"][0] + rows[f"{role}_offset_v"][0]
+            for role, codes in file["channels"].items()
+        }
+        return volts | {"symbols": file["symbols"][:], "segment_times_s": rows["time_s"]}
+
+
+@pytest.mark.parametrize(("name", "load"), [("a.npz", np.load), ("a.mat", loadmat)])
+def test_arrays_hold_the_volts_and_the_settings(cli, stored, name, load):
+    assert cli("export", RECORDING, "--out", name, "--json").json["files"] == [name]
+    with Path(name).open("rb") as file:
+        found = dict(load(file))
+    for key, expected in stored.items():
+        np.testing.assert_array_equal(found[key].ravel(), expected)
+    assert (found["sample_rate_hz"].item(), found["notes"].item()) == (200e6, "Spiegel bei 3 m, 5 µW")
+    assert json.loads(found["settings"].item())["sweep"]["bandwidth_hz"] == 5e9
+
+
+def test_sigmf_is_valid(cli, stored):
+    assert len(cli("export", RECORDING, "--out", "a.sigmf-meta", "--json").json["files"]) == 4
+    for name, expected in (("a", stored["i"] + 1j * stored["q"]), ("a-apd", stored["apd"])):
+        peer = sigmf.fromfile(f"{name}.sigmf-meta")  # which verifies the checksum
+        peer.validate()
+        np.testing.assert_allclose(peer.read_samples(), expected, atol=1e-7)
+        assert [each["core:sample_start"] for each in peer.get_captures()] == [0, 4000, 8000]
+
+
+def test_csv_has_a_time_for_each_sample(cli, stored):
+    assert cli("export", RECORDING, "--out", "a.csv").status == 0
+    table = np.genfromtxt("a.csv", delimiter=",", names=True)
+    np.testing.assert_allclose(table["q_v"], stored["q"], atol=1e-9)
+    np.testing.assert_allclose(
+        table["time_s"], np.add.outer(stored["segment_times_s"], np.arange(4000) * 5e-9).ravel()
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "roles"),
+    [("a.npz", "i=i q=q"), ("a.mat", "i=i q=q"), ("a.csv", "i=i_v q=q_v"), ("a.sigmf-meta", "iq=1")],
+)
+def test_an_export_comes_back_with_its_segments(cli, stored, name, roles):
+    labctl.export(RECORDING, out=name)
+    assert cli("import", name, "--out", "r.h5", "--map", *roles.split()).status == 0
+    with labctl.open_recording("r.h5") as recording:
+        assert recording.header.sample_rate_hz == 200e6
+        assert recording.table["time_s"] == pytest.approx(stored["segment_times_s"])
+        volts = np.concatenate([frame.channels["q"].volts() for frame in recording.frames()])
+    np.testing.assert_allclose(volts, stored["q"], atol=1e-7)
+
+
+def test_a_damaged_frame_is_left_out_of_an_export(cli):
+    write("r.h5", 3)
+    with h5py.File("r.h5", "r+") as file:
+        file["channels/i"][4000] += 1
+    assert "frame 1" in cli("export", "r.h5", "--out", "a.npz", "--json").json["warnings"][0]
+    with np.load("a.npz") as found:
+        assert (len(found["i"]), found["segment_times_s"].tolist()) == (3000 + 3002, [0, 2e-3])
+
+
+def test_results_are_a_row_in_which_text_stays_text(cli):
+    result = labctl.measure(periods=10, out="@r.h5", notes='=1+1, "µ"\nmore')
+    assert cli("export", "@r.h5", "--what", "results", "--out", "a.csv").status == 0
+    with Path("a.csv").open(encoding="utf-8-sig", newline="") as file:
+        (row,) = csv.DictReader(file)
+    assert (row["file"], row["notes"]) == ("'@r.h5", '\'=1+1, "µ"\nmore')
+    assert (float(row["range_m"]), float(row["rate_low_bits"])) == (
+        result.range_m,
+        result.rate_interval_bits[0],
+    )
+
+
+def test_the_envelope_drive_makes_a_modulator_send_the_recorded_symbols(cli, stored):
+    arguments = ["--what", "envelope", "--sample-rate-hz", "250e6", "--out", "a.txt"]
+    assert cli("export", RECORDING, *arguments, awg__amplifier_gain=2).status == 0
+    light = (1 - np.sin(np.pi * 2 * np.loadtxt("a.txt") / 4.0)) / 2
+    np.testing.assert_allclose(light, np.repeat(stored["symbols"], 5), atol=1e-8)
+
+
+def test_the_sweep_drive_covers_the_bandwidth_in_whole_blocks(cli):
+    Path("bench.toml").write_text("[sweep]\nbandwidth_hz = 1e8\nperiod_s = 1e-5\n")
+    arguments = ["--what", "sweep", "--sample-rate-hz", "1e9", "--granularity", "32", "--out", "a.npz"]
+    assert cli("export", "bench.toml", *arguments, "--json").json["samples"] == 20_000
+    with np.load("a.npz") as found:
+        frequency_hz = np.diff(np.unwrap(np.angle(found["i"] + 1j * found["q"]))) * 1e9 / (2 * np.pi)
+    assert frequency_hz[[0, 2500, 4999, 9999]] == pytest.approx([-5e7, 0, 5e7, -5e7], abs=2e4)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ([RECORDING, "--out", "a.xlsx"], "use .csv, .mat"),
+        ([RECORDING, "--out", "a.mat"], "h5read"),
+        ([RECORDING, "--out", "old.sigmf-meta"], "old-apd.sigmf-data exists"),
+        ([RECORDING, "--out", "a.mat", "--what", "results"], "use .csv"),
+        (["--out", "a.csv"], "come from a recording"),
+        (["--out", "a.csv", "--what", "chirp"], "envelope or sweep"),
+        (["--out", "a.csv", "--what", "envelope", "--sample-rate-hz", "120e6"], "--sample-rate-hz 100000000"),
+        (["--out", "a.csv", "--what", "envelope", "--set", "modulator.v_pi_v=9"], "max_voltage_v"),
+        (["--out", "a.csv", "--what", "sweep", "--sample-rate-hz", "1e9"], "the AWG cannot"),
+    ],
+)
+def test_a_refused_export_writes_nothing(cli, monkeypatch, arguments, words):
+    monkeypatch.setattr(arrays, "MOST_MAT_SAMPLES", 10_000)
+    Path("old-apd.sigmf-data").write_text("old")
+    assert cli("export", *arguments).refused(2, words)
+    assert [path.name for path in Path().iterdir()] == ["old-apd.sigmf-data"]
