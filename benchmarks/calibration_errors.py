@@ -9,8 +9,9 @@ import labctl
 from labctl.bench.envelope import envelope_symbols
 from labctl.files.calibration_file import load_calibration
 from labctl.pool import Pool
-from labctl.running.calibrated import Hold, calibrated_bench
-from labctl.running.session import open_session
+from labctl.running.hold import Hold
+from labctl.running.opening import open_session
+from labctl.running.setup import set_up
 
 BENCHES = 50
 HIDDEN = {
@@ -36,7 +37,7 @@ def one_bench(seed: int) -> tuple[list[float], list[float], float, float]:
         found.values["iq_skew_s"] - 50e-12
     )
     image_db = -20 * np.log10(np.hypot(turn_rad, errors["iq_gain_db"] / 8.686) / 2)
-    with open_session(calibrated_bench(bench, calibration)) as session:
+    with open_session(set_up(bench, calibration)) as session:
         session.transmit(symbols := envelope_symbols(bench))
         Hold(session, calibration, symbols)
         level = np.abs(session.simulated.world.beam().envelope.values[::4] - symbols).max()

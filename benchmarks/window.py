@@ -27,9 +27,8 @@ from gui.launch import settle_memory
 from gui.live.run import live_periods
 from gui.menus import main_window
 from gui.window import Window
-from labctl.bench.envelope import envelope_symbols
-from labctl.running.capture import Capture
-from labctl.running.session import open_session
+from labctl.running.bench import run_bench
+from labctl.running.setup import set_up
 from recordings.writer import RecordingWriter
 
 
@@ -80,11 +79,12 @@ def stall_ms(act: Callable[[], object], seconds: float, until: Callable[[], obje
 
 def bare_frames_hz() -> float:
     """The baseline: the same frames from the same bench, with no analysis and no window."""
-    with open_session(labctl.load_bench()) as session:
-        session.transmit(envelope_symbols(session.bench))
-        capture, start_s = Capture(session), time.perf_counter()
+    with run_bench(set_up(None)) as running:
+        running.transmit()
+        running.frame(periods := live_periods(running.bench))
+        start_s = time.perf_counter()
         for _ in range(100):
-            list(capture.frames(live_periods(session.bench), 1))
+            running.frame(periods)
         return 100 / (time.perf_counter() - start_s)
 
 

@@ -48,10 +48,13 @@ class BiasHold:
             readings.append(np.mean([self.meter.power_w() for _ in range(8)]))
         self._full_w = float(readings[0] / 2 + readings[1] + readings[2] / 2) / (1 + self.floor)
         self.follow(symbols)
+        self.pull_in()
+        return True
+
+    def pull_in(self) -> None:
         for _ in range(30):
             if abs(self.correct()) < 1e-3 * self.v_pi_v:
                 break
-        return True
 
     def follow(self, symbols: Array) -> None:
         swing = 1 - 2 * (symbols - self.floor) / (1 - self.floor)
@@ -67,7 +70,9 @@ class BiasHold:
         step_v = self.v_pi_v * min(max(_GAIN * error, -_LARGEST_STEP), _LARGEST_STEP)
         lowest, highest = self.bias.allowed_v(self.setup)
         if not lowest <= self.bias_v + step_v <= highest:
-            raise InstrumentError("the bias has drifted to the end of its range; calibrate again")
+            raise InstrumentError(
+                "the bias has drifted to the end of its range; calibrate again", self.bias.name
+            )
         self.bias_v += step_v
         self.bias.ramp(self.setup, self.bias_v)
         return step_v

@@ -10,6 +10,10 @@ from dsp.base import Array
 
 VERSION = 1
 MAX_AGE = datetime.timedelta(days=30)
+SIMULATED_CALIBRATION = (
+    "the calibration was made on the simulated bench, and says nothing of a real one;"
+    " calibrate this bench, or leave the calibration out"
+)
 StepName = Literal["mzm", "drive", "receiver", "sweep", "range"]
 # What is applied must be sane also in a file that was edited by hand.
 _LIMITS = {
@@ -43,6 +47,7 @@ class Step(_Part):
     """`settings` are the bench keys that it holds for, and `curves` are bends of the sweep."""
 
     date: AwareDatetime
+    simulated: bool = False
     instruments: dict[str, str] = {}
     settings: dict[str, float | str] = {}
     values: dict[str, Value] = {}
@@ -64,6 +69,10 @@ class Calibration(_Part):
     format: Literal["labctl-calibration"] = "labctl-calibration"
     version: int = VERSION
     steps: dict[StepName, Step] = {}
+
+    @property
+    def is_simulated(self) -> bool:
+        return any(step.simulated for step in self.steps.values())
 
     def get(self, name: str) -> float | None:
         return next((step.values[name].value for step in self.steps.values() if name in step.values), None)
@@ -111,9 +120,10 @@ class Finding:
     curves: dict[str, list[list[float]]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
-    def step(self, instruments: dict[str, str], settings: dict[str, float | str]) -> Step:
+    def step(self, instruments: dict[str, str], settings: dict[str, float | str], simulated: bool) -> Step:
         return Step(
             date=datetime.datetime.now(datetime.UTC).replace(microsecond=0),
+            simulated=simulated,
             instruments=instruments,
             settings=settings,
             values={

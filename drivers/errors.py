@@ -4,6 +4,10 @@
 class InstrumentError(Exception):
     """An instrument refused, or did something other than what it was told."""
 
+    def __init__(self, message: str, instrument: str | None = None) -> None:
+        super().__init__(message)
+        self.instrument = instrument  # its name on the bench
+
 
 class LinkError(InstrumentError):
     """The connection failed. The next command opens it again."""

@@ -16,6 +16,7 @@ class Instrument(ABC):
 
     def __init__(self, link: Link) -> None:
         self.link = link
+        self.name: str | None = None  # on the bench. Its errors carry it
         self.identity = ""
         self.abandon = threading.Event()  # set from another thread, it ends a wait
         self._lock = threading.RLock()
@@ -52,6 +53,8 @@ class Instrument(ABC):
                     self._connect()
                 yield
             except BaseException as error:
+                if isinstance(error, InstrumentError):
+                    error.instrument = error.instrument or self.name
                 if isinstance(error, LinkError) or not isinstance(error, Exception):
                     self.close()
                 raise
@@ -81,7 +84,8 @@ class Instrument(ABC):
         if not abs(actual - wanted) <= tolerance:
             raise InstrumentError(
                 f"{self.link.resource} was set to {wanted:.9g} but {what} gives {actual:.9g};"
-                " the value is beyond this model or its options"
+                " the value is beyond this model or its options",
+                self.name,
             )
 
     def check_errors(self, doing: str) -> None:

@@ -156,7 +156,7 @@ class Scope(ScpiInstrument, ABC):
         }
         if len(shapes) != 1 or min(min(shapes)) <= 0:
             raise InstrumentError(
-                f"{self.link.resource} gave empty or unequal records; leave its knobs alone"
+                f"{self.link.resource} gave empty or unequal records; leave its knobs alone", self.name
             )
         return [dict(zip(channels, traces, strict=True)) for traces in zip(*channels.values(), strict=True)]
 

@@ -4,11 +4,10 @@ import argparse
 import os
 import re
 import sys
-from pathlib import Path
 
 from gui.complaints import complain
 from labctl.errors import InputError, LabctlError, public_errors
-from labctl.paths import claim
+from labctl.paths import as_path, claim
 
 NO_DISPLAY = (
     "there is no display to open a window on. The command line needs none: see labctl --help."
@@ -28,9 +27,13 @@ def _parser() -> argparse.ArgumentParser:
     )
     add = parser.add_argument
     add(
-        "file", nargs="?", type=Path, metavar="BENCH.toml | FILE.h5", help="with none, the bench is simulated"
+        "file",
+        nargs="?",
+        type=as_path,
+        metavar="BENCH.toml | FILE.h5",
+        help="with none, the bench is simulated",
     )
-    add("--screenshot", type=Path, metavar="FILE.png", help="run or replay, save the window, and exit")
+    add("--screenshot", type=as_path, metavar="FILE.png", help="run or replay, save the window, and exit")
     add("--force", action="store_true", help="overwrite the screenshot if it exists")
     add("--laser-on", action="store_true", help="the go-ahead to light a real laser for the screenshot")
     add("--theme", choices=("dark", "light"))

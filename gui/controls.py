@@ -8,14 +8,16 @@ from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QWidget
 
 from gui.desk import Desk
-from gui.live.health import diagnose, switch_off
-from gui.live.recorder import Recorder, unused_name
+from gui.live.health import findings_of
+from gui.live.recorder import LiveRecorder, unused_name
 from gui.live.run import LiveRun
 from gui.live.tasks import Task
 from gui.parts.dialogs import ask
 from labctl.bench.schema import Bench
-from labctl.diagnose.doctor import Diagnosis
+from labctl.diagnose.doctor import Diagnosis, diagnose
 from labctl.errors import InputError
+from labctl.running.setup import needs_go_ahead
+from labctl.running.switching_off import switch_off
 
 
 class Controls(QObject):
@@ -24,7 +26,7 @@ class Controls(QObject):
     def __init__(self, desk: Desk, window: QWidget) -> None:
         super().__init__(window)
         self._desk, self._window = desk, window
-        self._recorder: Recorder | None = None
+        self._recorder: LiveRecorder | None = None
         self._usable = desk.draft.bench or Bench()
         desk.ticked.connect(self._report_recording)
         desk.bench_changed.connect(self._note_bench)
@@ -41,7 +43,7 @@ class Controls(QObject):
         except InputError as error:
             self._desk.fail(str(error))
             return
-        if lights and bench.laser and not bench.is_simulated:
+        if lights and bench.laser and needs_go_ahead(bench):
             question = f"Light the laser at {bench.laser.power_dbm:g} dBm? Is the beam path safe?"
             ask(
                 self._window,
@@ -92,11 +94,12 @@ class Controls(QObject):
         desk, bench = self._desk, self._desk.job_bench if self._desk.job else self._usable
 
         def switch() -> None:
+            desk.findings = {}
             desk.start_job("Turning off", bench, Task(lambda task: switch_off(bench, desk.traffic)), report)
 
         def report(task: Task) -> None:
-            desk.findings = {each.name: each for each in task.result.instruments} if task.result else {}
-            if not task.error:
+            if task.result:
+                desk.findings = findings_of(bench, task.result.outputs)
                 desk.tell("The outputs are off.")
 
         desk.next_job = switch
@@ -114,7 +117,7 @@ class Controls(QObject):
 
     def _record(self, run: LiveRun, notes: str) -> None:
         self._report_recording()
-        self._recorder = Recorder(unused_name(self.folder, "recording", ".h5"), notes)
+        self._recorder = LiveRecorder(unused_name(self.folder, "recording", ".h5"), notes)
         run.record(self._recorder)
 
     def _report_recording(self) -> None:

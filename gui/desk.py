@@ -9,14 +9,17 @@ from typing import Any
 from PySide6.QtCore import QObject, QSettings, Qt, QTimer, Signal
 
 from gui.live.draft import Draft
+from gui.live.health import findings_of
 from gui.live.monitor import Monitor
+from gui.live.news import News
 from gui.live.player import Player
-from gui.live.recorder import Recorder
+from gui.live.recorder import LiveRecorder
 from gui.live.run import LiveRun
 from gui.live.tasks import Task
 from gui.live.traffic import Traffic
 from labctl.bench.schema import Bench
 from labctl.diagnose.doctor import Finding
+from labctl.running.switching_off import tell_of_crashes_on
 
 Then = Callable[[Task], None]
 _TICK_MS, _IDLE_TICK_MS = 10, 20
@@ -29,6 +32,7 @@ class Desk(QObject):
     bench_changed = Signal()
     source_changed = Signal()
     failed = Signal(str)
+    alarmed = Signal(str)  # just before `failed`, where an output may be on
     told = Signal(str)
 
     def __init__(self, settings: QSettings) -> None:
@@ -46,6 +50,7 @@ class Desk(QObject):
         self.next_job: Callable[[], object] | None = None
         self.tasks: dict[Task, tuple[Then | None, bool]] = {}
         self._leftovers = contextlib.ExitStack()
+        self._news = self._leftovers.enter_context(contextlib.closing(News()))
         self._timer = QTimer(self, interval=_TICK_MS, timerType=Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self.tick)
         self._timer.start()
@@ -55,11 +60,13 @@ class Desk(QObject):
         return self.run is not None and self.job is self.run.task and not self.job.cancelled.is_set()
 
     @property
-    def recorder(self) -> Recorder | None:
+    def recorder(self) -> LiveRecorder | None:
         recorder = self.run.recorder if self.run and self.is_running else None
         return None if recorder is None or recorder.is_closed else recorder
 
-    def fail(self, message: str) -> None:
+    def fail(self, message: str, is_alarm: bool = False) -> None:
+        if is_alarm:
+            self.alarmed.emit(message)
         self.failed.emit(message)
 
     def tell(self, message: str) -> None:
@@ -72,6 +79,8 @@ class Desk(QObject):
     def set_bench(self, bench: Bench, path: Path | None) -> None:
         self.draft.load(bench)
         self.bench_path, self.is_edited, self.findings, self.calibration = path, False, {}, None
+        if not bench.is_simulated:
+            self.do(lambda task: tell_of_crashes_on(bench))
         self.bench_changed.emit()
 
     def override(self, values: Mapping[str, Any]) -> None:
@@ -135,12 +144,18 @@ class Desk(QObject):
             self.findings = run.health.findings if run.health else {}
             while run.task.events:
                 self.fail(run.task.events.popleft())
+        while self._news.items:
+            self.fail(*self._news.items.popleft())
         for task in ended:
+            if task.unsafe_outputs and task is self.job:
+                self.findings = findings_of(self.job_bench, task.unsafe_outputs, task.error) | (
+                    self.findings if run and run.task is task else {}
+                )
             (then, is_quiet), self.job = self.tasks.pop(task), None if task is self.job else self.job
             if then:
                 then(task)
             if task.error and not is_quiet:
-                self.fail(task.error)
+                self.fail(task.error, bool(task.unsafe_outputs))
         if self.job is None and (start := self.next_job):
             self.next_job = None
             start()

@@ -11,7 +11,7 @@ from gui.exports import save_picture
 from gui.live.opening import kind_of
 from gui.window import Window
 from labctl.errors import BenchError, InputError
-from labctl.running.session import require_go_ahead
+from labctl.running.setup import require_go_ahead
 
 _READINGS = 25
 _PATIENCE_S = 20.0  # after the first reading, for a slow bench

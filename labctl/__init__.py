@@ -13,7 +13,7 @@ import types
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from labctl.errors import BenchError, InputError, LabctlError
+from labctl.errors import BenchError, BusyError, InputError, LabctlError, StoppedError, UnsafeError
 from labctl.version import VERSION
 
 if TYPE_CHECKING:
@@ -27,9 +27,11 @@ if TYPE_CHECKING:
     from labctl.diagnose.replay import replay
     from labctl.files.importing import import_files
     from labctl.files.info import info, recover
-    from labctl.files.reading import open_recording
+    from labctl.files.reading import open_recording, read
     from labctl.running.demo import demo
     from labctl.running.measurement import measure
+    from labctl.running.open_bench import open_bench
+    from labctl.running.switching_off import off
     from labctl.theory.paper.figures import figures
     from labctl.theory.procedure import capacity, design
     from labctl.transfer.decoding import decode
@@ -38,8 +40,11 @@ if TYPE_CHECKING:
 __version__ = VERSION
 __all__ = [
     "BenchError",
+    "BusyError",
     "InputError",
     "LabctlError",
+    "StoppedError",
+    "UnsafeError",
     "analyze",
     "analyze_many",
     "calibrate",
@@ -55,7 +60,10 @@ __all__ = [
     "info",
     "load_bench",
     "measure",
+    "off",
+    "open_bench",
     "open_recording",
+    "read",
     "recover",
     "replay",
     "send",
@@ -78,7 +86,10 @@ _MODULES = {
     "info": "files.info",
     "load_bench": "bench.load",
     "measure": "running.measurement",
+    "off": "running.switching_off",
+    "open_bench": "running.open_bench",
     "open_recording": "files.reading",
+    "read": "files.reading",
     "recover": "files.info",
     "replay": "diagnose.replay",
     "send": "transfer.sending",

@@ -1,20 +1,49 @@
-"""The two ways a procedure fails. Each message is one line that names the cause and the cure."""
+"""The ways a procedure fails. Each message is one line that names the cause and the cure."""
 
 import contextlib
 import errno
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Literal
+
+State = Literal["on", "off", "unknown"]  # of an output. It is "off" only when its instrument has said so
 
 
 class LabctlError(Exception):
     exit_status = 1
 
+    def details(self) -> dict[str, object]:
+        """What it carries beside its words, as `--json` prints it."""
+        return {name: value for name, value in vars(self).items() if value and not name.startswith("_")}
+
 
 class BenchError(LabctlError):
-    """The bench or the measurement failed."""
+    """The bench or the measurement failed. `instrument` is the name of the one at fault, where that is known."""
+
+    def __init__(self, message: str, instrument: str | None = None) -> None:
+        super().__init__(message)
+        self.instrument = instrument
 
 
 class UnsafeError(BenchError):
-    """An output could not be confirmed off."""
+    """An output could not be confirmed off. `outputs` has the state of each, by name."""
+
+    def __init__(
+        self, message: str, instrument: str | None = None, outputs: Mapping[str, State] | None = None
+    ) -> None:
+        super().__init__(message, instrument)
+        self.outputs = dict(outputs or {})
+
+
+class BusyError(BenchError):
+    """Another run on this computer holds an instrument. Nothing was sent to any."""
+
+    def __init__(self, message: str, instrument: str | None = None, process_id: int | None = None) -> None:
+        super().__init__(message, instrument)
+        self.process_id = process_id
+
+
+class StoppedError(BenchError):
+    """The outputs were turned off from outside the run."""
 
 
 class InputError(LabctlError, ValueError):
@@ -45,10 +74,25 @@ def public_errors() -> Iterator[None]:
         yield
     except (DomainError, FormatError, UnfitError) as error:
         raise InputError(str(error)) from error
-    except (InstrumentError, AbandonedError) as error:
-        raise BenchError(str(error)) from error
+    except InstrumentError as error:
+        raise BenchError(str(error), error.instrument) from error
+    except AbandonedError as error:
+        raise StoppedError(str(error)) from error
     except OSError as error:
         text = f"{error.filename}: {error.strerror}" if error.filename else str(error)
         raise (
             InputError(f"{text}; check the path") if error.errno in _BAD_PATHS else BenchError(text)
         ) from error
+
+
+def in_full(error: BaseException) -> str:
+    """With the notes that it, or an error that led to it, gathered on its way out."""
+    notes: list[str] = []
+    each: BaseException | None = error
+    while each is not None:
+        notes, each = [*getattr(each, "__notes__", ()), *notes], each.__context__
+    return ". ".join([str(error) or "interrupted", *dict.fromkeys(notes)])
+
+
+def still_on(names: Iterable[str]) -> str:
+    return f"{' and '.join(names)} could not be confirmed off and MAY STILL BE ON; turn it off by hand"

@@ -1,17 +1,29 @@
-"""Write files without losing one."""
+"""Take the names of files from users, and write files without losing one."""
 
 import contextlib
+import itertools
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import cast
 
 from labctl.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
 
+def as_path(path: PathLike) -> Path:
+    """With `~` for the home folder, as a shell has it."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(
+            f"a {type(path).__name__} was given where a file's name belongs; give a str or a Path"
+        )
+    return Path(os.path.expanduser(path))  # noqa: PTH111, since Path's own fails on a name such as ~draft.h5
+
+
 def as_paths(paths: PathLike | Iterable[PathLike]) -> list[Path]:
-    return [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(path) for path in paths]
+    is_one = isinstance(paths, str | os.PathLike) or not isinstance(paths, Iterable)
+    return [as_path(path) for path in cast(Iterable[PathLike], [paths] if is_one else paths)]
 
 
 def check_picture_name(path: Path) -> None:
@@ -21,10 +33,10 @@ def check_picture_name(path: Path) -> None:
 
 def claim(path: PathLike, force: bool, inputs: Iterable[PathLike] = ()) -> Path:
     """Check, before any work is done, that an output may be written."""
-    path = Path(path)
+    path = as_path(path)
     if path.is_dir():
         raise InputError(f"{path} is a folder; give a file name")
-    if path.exists() and any(Path(source).exists() and path.samefile(source) for source in inputs):
+    if path.exists() and any(map(path.samefile, _with_their_halves(inputs))):
         raise InputError(f"{path} is also an input; choose another name for the output")
     if path.exists() and not force:
         raise InputError(f"{path} exists; choose another name, or add --force to overwrite it")
@@ -36,6 +48,54 @@ def claim(path: PathLike, force: bool, inputs: Iterable[PathLike] = ()) -> Path:
     if not os.access(path.parent, os.W_OK):
         raise InputError(f"{path.parent} cannot be written; choose another folder")
     return path
+
+
+def _with_their_halves(inputs: Iterable[PathLike]) -> Iterator[Path]:
+    from recordings.foreign.pairs import other_half  # late, to keep NumPy off the start-up
+
+    for source in filter(Path.exists, map(as_path, inputs)):
+        yield from filter(None, (source, other_half(source)))
+
+
+def claim_each(
+    outputs: Mapping[str, PathLike | None], force: bool, inputs: Sequence[PathLike]
+) -> list[Path | None]:
+    """Several outputs, by what they are. Those that are not wanted are None."""
+    paths = {what: None if path is None else claim(path, force, inputs) for what, path in outputs.items()}
+    for (what, path), (other, twin) in itertools.combinations(paths.items(), 2):
+        if path and twin and path.resolve() == twin.resolve():
+            raise InputError(f"{path} cannot be both the {what} and the {other}")
+    return list(paths.values())
+
+
+class Successor:
+    """Where a run writes as it goes. An older file keeps its name until `take_over`, and without that both stay."""
+
+    def __init__(self, wanted: Path) -> None:
+        self._wanted = self.path = wanted
+        for number in itertools.count(1) if wanted.is_file() else ():
+            self.path = wanted.resolve().with_stem(f"{wanted.stem}.unfinished{f'-{number}' * (number > 1)}")
+            with contextlib.suppress(FileExistsError):
+                self.path.touch(exist_ok=False)
+                break
+
+    @property
+    def remark(self) -> str | None:
+        """For a user who would look for this run under the name that was asked for."""
+        return (
+            None
+            if self.path == self._wanted
+            else f"{self._wanted} is unchanged, and this run is in {self.path}"
+        )
+
+    def take_over(self) -> None:
+        if self.path != self._wanted:
+            self.path.replace(claim(self._wanted, True).resolve())
+            self.path = self._wanted
+
+    def discard(self) -> None:
+        if self.path != self._wanted:
+            self.path.unlink(missing_ok=True)
 
 
 @contextlib.contextmanager

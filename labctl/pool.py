@@ -1,14 +1,15 @@
 """Run independent jobs in local processes or on a Dask cluster. Each job carries its seed, so both give the same."""
 
 import os
+import queue
 import signal
 import threading
 import time
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError, as_completed
+from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import closing
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import loky
 
@@ -19,7 +20,8 @@ _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
 _MOST_WORKERS = 8  # unless more are asked for: each takes some 400 MB
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_CONNECT_S = 10
+_CONNECT_S, _POLL_S = 10, 0.2
+Meanwhile = Callable[[], None]
 
 
 def _serve(parent_id: int) -> None:
@@ -41,6 +43,10 @@ class Pool:
     workers: int | None = None
     scheduler: str | None = None
 
+    def __post_init__(self) -> None:
+        if self.workers is not None and (self.workers < 1 or self.scheduler):
+            raise InputError("give --workers of 1 or more, or --scheduler, but not both")
+
     def map(
         self, work: Callable[[_Job], _Result], jobs: Sequence[_Job], progress: Progress = silent
     ) -> list[_Result]:
@@ -51,29 +57,49 @@ class Pool:
         return [results[number] for number in range(len(jobs))]
 
     def completed(
-        self, work: Callable[[_Job], _Result], jobs: Sequence[_Job]
+        self, work: Callable[[_Job], _Result], jobs: Sequence[_Job], meanwhile: Meanwhile = lambda: None
     ) -> Generator[tuple[int, _Result]]:
-        """Each job's number and result, as it ends. Closing the generator stops the rest."""
-        if self.workers is not None and (self.workers < 1 or self.scheduler):
-            raise InputError("give --workers of 1 or more, or --scheduler, but not both")
-        workers = min(self.workers or min(loky.cpu_count(), _MOST_WORKERS), len(jobs))
-        if self.scheduler and jobs:
-            yield from _on_cluster(work, jobs, self.scheduler)
-        elif workers > 1:
-            yield from _in_processes(work, jobs, workers)
-        else:
+        """Each job's number and result, as it ends. Closing the generator stops the rest.
+
+        `meanwhile` is called now and then while other processes work.
+        """
+        if self.stays_here(len(jobs)):
             yield from enumerate(map(work, jobs))
+        elif self.scheduler:
+            yield from _on_cluster(work, jobs, self.scheduler, meanwhile)
+        else:
+            yield from _in_processes(work, jobs, self._processes(len(jobs)), meanwhile)
+
+    def stays_here(self, jobs: int) -> bool:
+        """Whether so many jobs would run in this process."""
+        return not jobs or (not self.scheduler and self._processes(jobs) == 1)
+
+    def _processes(self, jobs: int) -> int:
+        return int(min(self.workers or min(loky.cpu_count(), _MOST_WORKERS), jobs))
+
+
+def _as_they_end(numbers: dict[Any, int], meanwhile: Meanwhile) -> Generator[tuple[int, Any]]:
+    """For the futures of loky and of Dask alike."""
+    ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    for future in numbers:
+        future.add_done_callback(ended.put)
+    while numbers:
+        try:
+            future = ended.get(timeout=_POLL_S)
+        except queue.Empty:
+            meanwhile()
+        else:
+            yield numbers.pop(future), future.result()
 
 
 def _in_processes(
-    work: Callable[[_Job], _Result], jobs: Sequence[_Job], workers: int
+    work: Callable[[_Job], _Result], jobs: Sequence[_Job], workers: int, meanwhile: Meanwhile
 ) -> Generator[tuple[int, _Result]]:
     """Loky's workers do not import the caller's script, which therefore needs no guard."""
     executor = loky.ProcessPoolExecutor(workers, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD)
     try:
         numbers = {executor.submit(work, job): number for number, job in enumerate(jobs)}
-        for future in as_completed(numbers):
-            yield numbers[future], future.result()
+        yield from _as_they_end(numbers, meanwhile)
     except BrokenExecutor as error:
         raise BenchError(
             "a worker was killed, perhaps for lack of memory; run it again with fewer --workers"
@@ -83,7 +109,7 @@ def _in_processes(
 
 
 def _on_cluster(
-    work: Callable[[_Job], _Result], jobs: Sequence[_Job], address: str
+    work: Callable[[_Job], _Result], jobs: Sequence[_Job], address: str, meanwhile: Meanwhile
 ) -> Generator[tuple[int, _Result]]:
     """The scheduler hands the jobs of a worker that dies to another."""
     try:
@@ -102,8 +128,7 @@ def _on_cluster(
         try:
             client.wait_for_workers(1, timeout=6 * _CONNECT_S)
             numbers = {client.submit(work, job, pure=False): number for number, job in enumerate(jobs)}
-            for future in distributed.as_completed(numbers, loop=client.loop):
-                yield numbers[future], future.result()
+            yield from _as_they_end(numbers, meanwhile)
         except (TimeoutError, distributed.KilledWorker, CancelledError, ImportError) as error:
             raise BenchError(
                 f"the cluster at {address} could not do the work; check that its workers run and have labctl"

@@ -1,5 +1,6 @@
 import json
 import os
+import uuid
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,9 +8,18 @@ import pytest
 from hypothesis import settings
 
 from labctl.cli.main import run
+from tests.served import serving
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def state_folder(tmp_path_factory, monkeypatch):
+    """Locks and the guard's log stay apart from those of the computer, and of every other test."""
+    folder = tmp_path_factory.getbasetemp() / "state" / uuid.uuid4().hex
+    monkeypatch.setenv("LABCTL_STATE_DIR", str(folder))
+    return folder
 
 
 @pytest.fixture(scope="session")
@@ -21,6 +31,12 @@ def captures():
         )
         pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
     return folder
+
+
+@pytest.fixture
+def served(tmp_path):
+    with serving(tmp_path) as path_and_servers:
+        yield path_and_servers
 
 
 @dataclass
@@ -51,7 +67,7 @@ def cli(capsys, tmp_path, monkeypatch):
         ]
         status = run([*map(str, arguments), *sets])
         out, err = capsys.readouterr()
-        is_progress = ("Periods:", "Frames:", "Samples:", "Batches:", "Steps:", "Points:", "Files:", "Bytes:")
+        is_progress = ("Periods:", "Frames:", "Samples:", "Batches:", "Steps:", "Files:", "Bytes:")
         return Outcome(
             status, out, "".join(line for line in err.splitlines(True) if not line.startswith(is_progress))
         )

@@ -10,9 +10,9 @@ from dsp.base import Array, DomainError
 from dsp.link.equaliser import Equaliser, Symbols, deal_folds, train
 from dsp.link.scores import Scores, Tally
 from dsp.link.timing import SymbolClock, align_to_pattern, eye_traces, merge_factor, merged, recover_clock
+from dsp.theory.designs import MAX_LEVELS
 from dsp.timeline import Timeline
 
-MAX_LEVELS = 256
 ALWAYS_SCORED_SYMBOLS = 1_000_000
 _FEWEST_SYMBOLS = 200
 _CHECK_SYMBOLS = 16_384
@@ -30,6 +30,14 @@ class LinkReport:
     eye: Array | None = None
 
 
+def check_sampling(sample_rate_hz: float, symbol_rate_hz: float) -> None:
+    if (per_symbol := sample_rate_hz / symbol_rate_hz) < 0.999:
+        raise DomainError(
+            f"there are {per_symbol:.3g} samples a symbol, and the link needs a sample or more for each symbol;"
+            f" raise scope.sample_rate_hz to {symbol_rate_hz:g}, or lower envelope.symbol_rate_hz"
+        )
+
+
 class Receiver:
     """With no symbols it recovers the clock and the eye, and measures no rate.
 
@@ -40,11 +48,8 @@ class Receiver:
         self, sample_rate_hz: float, symbol_rate_hz: float, symbols: Array | None, scored_share: float = 1.0
     ):
         per_symbol = sample_rate_hz / symbol_rate_hz
-        if symbols is not None and per_symbol < 0.999:
-            raise DomainError(
-                f"there are {per_symbol:.3g} samples a symbol, and the link needs 1 or more;"
-                " check envelope.symbol_rate_hz and scope.sample_rate_hz"
-            )
+        if symbols is not None:
+            check_sampling(sample_rate_hz, symbol_rate_hz)
         self._merge = 1 if symbols is None else merge_factor(per_symbol)
         self._sample_rate_hz, self._per_symbol = sample_rate_hz / self._merge, per_symbol / self._merge
         self._scored_share = scored_share

@@ -13,7 +13,7 @@ LONGEST_FIT = 1 << 14  # periods: by then the error of a fit is far below that o
 _HEAD = 4096  # periods: enough to know a track's noise by
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Track:
     """A row for each period, timed at its middle. NaN where nothing was measured."""
 
@@ -21,6 +21,18 @@ class Track:
     range_m: Array
     velocity_mps: Array
     snr_db: Array
+
+    def __repr__(self) -> str:
+        if not len(measured_m := self.range_m[np.isfinite(self.range_m)]):
+            return f"<Track: {len(self.time_s):,} periods, none with a range>"
+        return (
+            f"<Track: {len(self.time_s):,} periods over {np.ptp(self.time_s):.4g} s, {len(measured_m):,} with a"
+            f" range, from {measured_m.min():.4f} to {measured_m.max():.4f} m>"
+        )
+
+    def to_dict(self) -> dict[str, Array]:
+        """Its columns by name: `pandas.DataFrame(track.to_dict())`."""
+        return {column.name: getattr(self, column.name) for column in fields(self)}
 
     def __getitem__(self, periods: slice) -> "Track":
         return Track(

@@ -10,6 +10,7 @@ from dsp.theory.information import mutual_information_bits
 from dsp.theory.tilt import solve_tilt, tilted
 
 MAX_ORDER = 256
+MAX_LEVELS = 256  # of anybody's pattern: the receiver keeps a level's number in a byte
 
 
 @dataclass(frozen=True, eq=False)

@@ -56,8 +56,7 @@ class Draft:
         schemas = dict(tables())
         for key, value in values.items():
             table, _, name = key.rpartition(".")
-            groups = [group for group in schemas[f"{table}."].alternatives if name in group]
-            for other in (other for group in groups if value is not None for other in group):
+            for other in () if value is None else schemas[f"{table}."].displaced_by(name):
                 self.texts.pop(f"{table}.{other}", None)
             self.type(key, "" if value is None else as_text(value))
 

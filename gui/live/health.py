@@ -1,51 +1,33 @@
-"""The state of each instrument while a bench runs, and turning off one that does not."""
+"""What the window knows of each instrument. A state comes from the instrument, and never from a message."""
 
-import contextlib
 import dataclasses
+import functools
 import itertools
-import re
 import time
-from collections.abc import Iterator
+from collections.abc import Mapping
 
-from drivers.errors import InstrumentError
 from labctl.bench.schema import Bench
-from labctl.diagnose.doctor import Diagnosis, Finding, examine, is_output_on
-from labctl.errors import BenchError, UnsafeError
-from labctl.running.connection import Log, connect
+from labctl.diagnose.doctor import Finding
+from labctl.errors import State
 from labctl.running.session import Session
 
 _CHECK_INTERVAL_S = 0.25
 
 
-def diagnose(bench: Bench, log: Log | None = None) -> Diagnosis:
-    with connect(bench, log) as connection:
-        return examine(connection)
-
-
-def switch_off(bench: Bench, log: Log | None = None) -> Diagnosis:
-    """For outputs that another program, or a hand, left on. Nothing else may hold the bench."""
-    with connect(bench, log) as connection:
-        session = Session(connection)
-        for name in ("laser", "awg", "sweep_awg", "bias"):
-            if name in session.drivers:
-                # One by one, so that the laser does not wait for an instrument that is dead.
-                with contextlib.suppress(InstrumentError):
-                    session.drivers[name].connect()
-                    session.make_safe()
-        diagnosis = examine(connection)
-    outputs = [each for each in diagnosis.instruments if each.name not in ("scope", "power_meter")]
-    if doubtful := [each.name for each in outputs if each.output_on or not each.identity]:
-        raise UnsafeError(f"{' and '.join(doubtful)} did not answer and MAY STILL BE ON; turn it off by hand")
-    return diagnosis
-
-
-@contextlib.contextmanager
-def blaming(name: str) -> Iterator[None]:
-    """A driver knows only its address."""
-    try:
-        yield
-    except InstrumentError as error:
-        raise BenchError(f"{name}: {error}") from error
+def findings_of(bench: Bench, outputs: Mapping[str, State], problem: str | None = None) -> dict[str, Finding]:
+    """For the outputs alone, after they have been told to go off."""
+    return {
+        name: Finding(
+            name=name,
+            model=table.model,
+            resource=table.resource or "",
+            ok=outputs[name] == "off",
+            problem=None if outputs[name] == "off" else problem,
+            output=outputs[name],
+        )
+        for name, table in bench.instruments.items()
+        if name in outputs
+    }
 
 
 class Health:
@@ -53,7 +35,7 @@ class Health:
 
     def __init__(self, session: Session) -> None:
         self._session, self._due_s = session, 0.0
-        self.findings = {
+        self._findings = {
             name: Finding(
                 name=name,
                 model=session.bench.instruments[name].model,
@@ -63,31 +45,26 @@ class Health:
             )
             for name, driver in session.drivers.items()
         }
-        self._outputs = [name for name in session.drivers if name not in ("scope", "power_meter")]
-        self._turns = itertools.cycle(self._outputs)
+        self._turns = itertools.cycle(session.outputs.states)
 
-    def check_all(self) -> None:
-        for name in self._outputs:
-            self._check(name)
+    @property
+    def findings(self) -> dict[str, Finding]:
+        states = self._session.outputs.states
+        return {
+            name: dataclasses.replace(each, output=states.get(name)) for name, each in self._findings.items()
+        }
 
     def check_next(self) -> None:
         if time.monotonic() >= self._due_s:
-            self._check(next(self._turns))
+            self._session.retrying(functools.partial(self._session.outputs.ask, next(self._turns)))
             self._due_s = time.monotonic() + _CHECK_INTERVAL_S
 
-    def note_end(self, error: str) -> None:
-        """The session has turned off every output that its error does not name."""
-        silent = re.search(r"((?:\w+ and )*\w+) did not answer and MAY", error)
-        blamed = {error.partition(":")[0], *(silent[1].split(" and ") if silent else ())}
-        for name in self.findings:
-            if name in blamed:
-                self._change(name, ok=False, problem=error, output_on=None)
-            elif name in self._outputs:
-                self._change(name, output_on=False)
-
-    def _check(self, name: str) -> None:
-        with blaming(name):
-            self._change(name, output_on=self._session.retrying(lambda: is_output_on(self._session, name)))
-
-    def _change(self, name: str, **changes: object) -> None:
-        self.findings = self.findings | {name: dataclasses.replace(self.findings[name], **changes)}  # type: ignore[arg-type]
+    def note_failure(self, instrument: str | None, problem: str) -> None:
+        """Once the run has ended. An output that did not confirm is at fault as well."""
+        states = self._session.outputs.states
+        self._findings = {
+            name: dataclasses.replace(each, ok=False, problem=problem)
+            if name == instrument or states.get(name, "off") != "off"
+            else each
+            for name, each in self._findings.items()
+        }

@@ -7,10 +7,11 @@ from typing import Any
 
 from gui.live.recorder import unused_name
 from gui.live.tasks import Task
+from labctl.analysis.results import table_row
 from labctl.bench.load import build_bench
 from labctl.bench.schema import Bench
 from labctl.calibrate.procedure import STEPS, Calibrated, calibrate
-from labctl.campaigns.batch import Values, table_row
+from labctl.campaigns.batch import Values
 from labctl.campaigns.procedure import Campaign, campaign
 from labctl.campaigns.theory import theory_columns, theory_curves
 from labctl.paths import claim

@@ -16,7 +16,7 @@ from dsp.ranging.views import peaks_of, range_profile, spectrogram
 from dsp.waveform.sweep import Sweep
 from labctl.analysis.analyzer import beat_of
 from labctl.analysis.corrections import corrections_for
-from labctl.analysis.results import Target
+from labctl.analysis.summary import Target
 from labctl.bench.schema import Bench
 from recordings.model import Frame, Header, Samples
 

@@ -18,7 +18,7 @@ from dsp.waveform.modulator import drive_voltage, transmission
 from dsp.waveform.pattern import symbol_pattern
 from gui.live.pictures import Curve
 from gui.live.tasks import Newest, message_of
-from labctl.bench.envelope import envelope_design
+from labctl.bench.envelope import envelope_constraint, envelope_design
 from labctl.bench.schema import Bench
 from labctl.bench.signals import DEFAULT_PRIORITY
 from labctl.bench.simulated import DEFAULT_COMM_SNR_DB, DEFAULT_SENSING_SNR_DB
@@ -70,15 +70,17 @@ def question_of(
 
 def design_keys(bench: Bench) -> dict[str, Any]:
     """The overrides that give another bench this one's design."""
-    given = bench.envelope.model_dump(include={"nsp", "threshold", "mean"}, exclude_none=True)
+    given = bench.envelope.model_dump(
+        include={"nsp", "threshold", "mean", "levels", "probabilities", "symbols_file"}, exclude_none=True
+    )
     rest = bench.envelope.model_dump(include={"min", "max", "method", "order", "snr_db"})
     return {f"envelope.{key}": value for key, value in ((given or {"nsp": DEFAULT_PRIORITY}) | rest).items()}
 
 
 def priority_of(bench: Bench) -> float | None:
-    """None under a floor on the mean."""
+    """None under a floor on the mean, and for a user's own levels."""
     limits = bench.envelope.constraint()
-    is_threshold = limits.kind == "threshold"
+    is_threshold = limits.kind == "threshold" and not bench.envelope.is_own
     return priority_from_threshold(limits.minimum, limits.maximum, limits.limit) if is_threshold else None
 
 
@@ -89,7 +91,7 @@ def capacity_bits(constraint: Constraint, snr_db: float) -> float:
 
 def quick_preview(question: Question) -> Preview:
     bench, snr_db = question.bench, float(np.clip(question.comm_snr_db, -40, 50))
-    design, constraint, v_pi_v = envelope_design(bench), bench.envelope.constraint(), bench.modulator.v_pi_v
+    design, constraint, v_pi_v = envelope_design(bench), envelope_constraint(bench), bench.modulator.v_pi_v
     law, deviations = max_entropy_law(constraint), [constraint.noise_deviation(each) for each in SNRS_DB]
     symbols = symbol_pattern(design, constraint, _SHOWN_SYMBOLS, np.random.default_rng(0))
     edges_s = np.repeat(np.arange(_SHOWN_SYMBOLS + 1), 2)[1:-1] / bench.symbol_rate_hz
@@ -136,7 +138,7 @@ class Designer:
         try:
             self.preview, self.problem = (preview := quick_preview(question)), None
             self._worker.rest(_SLIDER_REST_S)
-            constraint, rates_bits = question.bench.envelope.constraint(), np.full(len(SNRS_DB), np.nan)
+            constraint, rates_bits = envelope_constraint(question.bench), np.full(len(SNRS_DB), np.nan)
             for number, snr_db in enumerate(SNRS_DB.tolist()):
                 if self._worker.is_outdated:
                     return

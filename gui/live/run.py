@@ -5,29 +5,24 @@ import functools
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from drivers.errors import NoTriggerError
-from gui.live.health import Health, blaming
+from drivers.errors import InstrumentError, NoTriggerError
+from gui.live.health import Health
 from gui.live.monitor import Monitor
 from gui.live.pictures import Shot
-from gui.live.recorder import Recorder
+from gui.live.recorder import LiveRecorder
 from gui.live.tasks import Task, message_of
-from labctl.bench.envelope import envelope_symbols
 from labctl.bench.load import build_bench
 from labctl.bench.schema import Bench
 from labctl.errors import BenchError, InputError
-from labctl.files.calibration_file import load_calibration
-from labctl.files.header import new_header
-from labctl.running.calibrated import Hold, calibrated_bench
-from labctl.running.capture import Capture, frame_periods
+from labctl.running.bench import RunningBench, run_bench
+from labctl.running.capture import frame_periods
 from labctl.running.connection import Log
-from labctl.running.session import Session, open_session
-from labctl.running.simulation import SimulatedBench, suited
-from labctl.running.steering import Steering
-from recordings.model import Frame, Header
+from labctl.running.setup import set_up
+from labctl.running.simulation import suited
 
 FRAME_INTERVAL_S = 1 / 33
 _SLIDER_REST_S = 0.3
@@ -65,107 +60,89 @@ class LiveRun:
     ) -> None:
         self.bench = bench
         self.health: Health | None = None
-        self.recorder: Recorder | None = None
-        self.simulated: SimulatedBench | None = None
+        self.recorder: LiveRecorder | None = None
+        self.running: RunningBench | None = None
         self.trigger_problem: str | None = None
         self.is_calibrated = calibration is not None
         self.activity: str | None = "Connecting"
         self._monitor, self._calibration = monitor, calibration
-        self._changes: deque[Callable[[], None]] = deque()
-        self._capture: Capture | None = None
-        self._header: Header | None = None
+        self._changes: deque[Mapping[str, Any]] = deque()
         self._due_s, self._fit_due_s = 0.0, math.inf
         monitor.clear()
         self.task = Task(functools.partial(self._run, laser_on, log), drives_outputs=True)
 
     def apply(self, envelope: Mapping[str, Any]) -> None:
         """Send another envelope, given as overrides. One that is refused leaves the old one playing."""
-        self._changes.append(functools.partial(self._apply, dict(envelope)))
+        self._changes.append(dict(envelope))
 
     def steer(self, sim: Mapping[str, Any]) -> None:
-        self._changes.append(functools.partial(self._steer, dict(sim)))
+        self._changes.append(dict(sim))
 
     def fit_ranges(self) -> None:
         """Fit the scope's ranges to the signals again, as is needed after aligning."""
         self._fit_due_s = 0.0
 
-    def record(self, recorder: Recorder) -> None:
+    def record(self, recorder: LiveRecorder) -> None:
         """Every frame goes to it, until it is closed."""
         self.recorder = recorder
 
     def _run(self, laser_on: bool, log: Log | None, task: Task) -> None:
         self._task, ending = task, ""
         try:
-            self._known = load_calibration(self._calibration)
-            with open_session(
-                calibrated_bench(live_bench(self.bench), self._known), laser_on, log
-            ) as session:
-                self._start(session)
+            with (
+                run_bench(set_up(live_bench(self.bench), self._calibration), laser_on, log) as running,
+                _naming_the_instrument(),
+            ):
+                self._start(running)
                 while not task.cancelled.is_set():
                     self._turn()
         except Exception as error:
             ending = message_of(error)
+            if self.health:
+                self.health.note_failure(getattr(error, "instrument", None), ending)
             raise
         finally:
             if self.recorder:
                 self.recorder.close(None if task.cancelled.is_set() else ending)
-            if self.health:
-                self.health.note_end(ending)
 
-    def _start(self, session: Session) -> None:
-        self._session, self.bench, self.simulated = session, session.bench, session.simulated
-        self._steering = Steering(session.simulated) if session.simulated else None
-        self._health = self.health = Health(session)
-        self._symbols, self._periods = envelope_symbols(self.bench), live_periods(self.bench)
-        self._recorded: Recorder | None = None
+    def _start(self, running: RunningBench) -> None:
+        self._running = self.running = running
+        self.bench = running.bench
+        self._health = self.health = Health(running.session)
+        self._periods = live_periods(self.bench)
+        self._recorded: LiveRecorder | None = None
         self._task.check()
         self.activity = "Loading the waveforms"
-        session.transmit(self._symbols)
-        self._hold = Hold(session, self._known, self._symbols)
-        self._health.check_all()
+        running.transmit()
         self.activity = "Waiting for the first trigger"
 
     def _turn(self) -> None:
-        start_s = time.monotonic()
+        running, start_s = self._running, time.monotonic()
         while self._changes:
             try:
-                self._changes.popleft()()
+                self._change(self._changes.popleft())
             except InputError as error:
                 self._task.events.append(str(error))
         self._health.check_next()
-        with blaming("bias"):
-            self._hold.tick()
         recorder = self.recorder
-        if self._steering:
+        if running.steering:
             # A recording stores the scene as its truth, so the target sets off as it starts.
-            self._steering.keep_in_view(restart=recorder is not self._recorded)
+            running.steering.keep_in_view(restart=recorder is not self._recorded)
         self._recorded = recorder
-        with blaming("scope"), self._outliving_a_lost_trigger():
-            self._capture = self._capture or Capture(self._session)
-            if start_s >= self._fit_due_s:
-                self._fit_due_s, self.activity = math.inf, "Fitting the scope's ranges"
-                self._capture.fit_ranges()
-            self.activity = None
-            for frame, rate_hz, _ in self._capture.frames(self._periods, 1):
-                self._hand_on(frame, rate_hz, recorder)
-        if self.simulated or not self._is_recording:
+        if start_s >= self._fit_due_s:
+            self._fit_due_s, self.activity = math.inf, "Fitting the scope's ranges"
+            running.refit_ranges()
+        with self._outliving_a_lost_trigger():
+            frame = running.frame(self._periods)
+            shot = Shot(running.header(frame.sample_rate_hz), self.bench, frame)
+            self.trigger_problem = self.activity = None
+            if recorder:
+                recorder.append(shot.header, frame)
+            self._monitor.show(shot)
+        if running.steering or not self._is_recording:
             # A frame that was late is made up for by the next.
             self._due_s = max(self._due_s, start_s - FRAME_INTERVAL_S) + FRAME_INTERVAL_S
             self._task.cancelled.wait(self._due_s - time.monotonic())
-
-    def _hand_on(self, frame: Frame, rate_hz: float, recorder: Recorder | None) -> None:
-        if self._header is None:
-            origin = {"kind": "simulated" if self.simulated else "measured"}
-            stored = self._known.model_dump(mode="json") if self._known else None
-            self._header = new_header(
-                rate_hz, self.bench, origin, self._symbols, "", self._session.identities, stored
-            )
-        if rate_hz != self._header.sample_rate_hz:
-            raise BenchError("the scope's sample rate changed during the run; leave its knobs alone")
-        shot, self.trigger_problem = Shot(self._header, self.bench, frame), None
-        if recorder:
-            recorder.append(shot)
-        self._monitor.show(shot)
 
     @contextlib.contextmanager
     def _outliving_a_lost_trigger(self) -> Iterator[None]:
@@ -179,38 +156,33 @@ class LiveRun:
     def _is_recording(self) -> bool:
         return self.recorder is not None and not self.recorder.is_closed
 
-    def _changed(self, overrides: dict[str, Any]) -> Bench:
+    def _change(self, overrides: Mapping[str, Any]) -> None:
         if self._is_recording and self._recorded is self.recorder:
             raise InputError("a recording keeps one set of settings; stop recording, and then change them")
-        return build_bench(self.bench.model_dump(exclude_unset=True, exclude_none=True), overrides)
-
-    def _apply(self, envelope: dict[str, Any]) -> None:
-        bench, session, self.activity = self._changed(envelope), self._session, "Loading the envelope"
+        is_envelope = any(key.startswith("envelope.") for key in overrides)
+        self.activity = "Loading the envelope" if is_envelope else self.activity
         try:
-            symbols = envelope_symbols(bench)
-            session.bench = bench
-            playback = session.retrying(lambda: session.check("awg", symbols))
+            self._running.apply(overrides)
         except ValueError as error:
-            session.bench = self.bench
-            raise InputError(f"the envelope was not changed: {error}") from error
-        assert playback is not None
-        with blaming("awg"):
-            session.play("awg", playback)
-        self._symbols, self._header, self._fit_due_s = symbols, None, 0.0
-        self._hold.follow(symbols)
-        self._adopt(bench)
-        self._monitor.forget_reading()
-
-    def _steer(self, sim: dict[str, Any]) -> None:
-        self._adopt(self._changed(sim))
-
-    def _adopt(self, bench: Bench) -> None:
-        before, self.bench = self.bench, bench
-        self._session.bench = bench
-        if self._steering:
-            self._steering.set_scene(bench)
-        if (before.sim.comm_snr_db, before.sim.sensing_snr_db) != (
-            bench.sim.comm_snr_db,
-            bench.sim.sensing_snr_db,
+            raise InputError(
+                f"the {'envelope' if is_envelope else 'scene'} was not changed: {error}"
+            ) from error
+        before, self.bench = self.bench.sim, self._running.bench
+        if is_envelope:
+            self._monitor.forget_reading()
+        if (before.comm_snr_db, before.sensing_snr_db) != (
+            self.bench.sim.comm_snr_db,
+            self.bench.sim.sensing_snr_db,
         ):
             self._fit_due_s = time.monotonic() + _SLIDER_REST_S
+
+
+@contextlib.contextmanager
+def _naming_the_instrument() -> Iterator[None]:
+    """A driver's words have only its address."""
+    try:
+        yield
+    except InstrumentError as error:
+        raise BenchError(
+            f"{error.instrument}: {error}" if error.instrument else str(error), error.instrument
+        ) from error

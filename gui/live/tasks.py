@@ -7,8 +7,8 @@ from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
 from drivers.errors import AbandonedError
-from labctl.errors import LabctlError, public_errors
-from labctl.running.session import halt_all
+from labctl.errors import LabctlError, State, UnsafeError, in_full, public_errors
+from labctl.running.opening import halt_all
 
 _Item = TypeVar("_Item")
 _HALT_AGAIN_S = 0.1
@@ -20,7 +20,7 @@ def message_of(error: BaseException) -> str:
         with public_errors():
             raise error
     except LabctlError as ours:
-        return str(ours)
+        return in_full(ours)
     except MemoryError:
         return "out of memory; work on a shorter capture"
     except Exception:
@@ -34,6 +34,7 @@ class Task:
     def __init__(self, work: Callable[["Task"], Any], drives_outputs: bool = False) -> None:
         self.result: Any = None
         self.error: str | None = None
+        self.unsafe_outputs: dict[str, State] = {}  # the state of each, if the error is that one may be on
         self.question: str | None = None
         self.share: tuple[int, int] = (0, 0)
         self.events: deque[Any] = deque()
@@ -92,6 +93,7 @@ class Task:
             self.cancelled.set()
         except Exception as error:
             is_halt = isinstance(error, AbandonedError) or isinstance(error.__cause__, AbandonedError)
+            self.unsafe_outputs = error.outputs if isinstance(error, UnsafeError) else {}
             self.error = None if is_halt and self.cancelled.is_set() else message_of(error)
 
     def _halt(self) -> None:

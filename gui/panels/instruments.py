@@ -19,6 +19,12 @@ _TITLES = {
     "bias": "Bias source",
     "power_meter": "Power meter",
 }
+_WORDS = {
+    "on": ("● Output on", "caution"),
+    "off": ("✓ Output off", "good"),
+    "unknown": ("? Unknown", "caution"),
+    None: ("✓ Ready", "good"),
+}
 _TRAFFIC_INTERVAL_S, _LINES_AT_ONCE = 0.25, 150
 
 
@@ -26,10 +32,8 @@ def _state(finding: Finding | None) -> tuple[str, str]:
     if finding is None:
         return "○ Not connected", "muted"
     if not finding.ok:
-        return "⚠ Fault", "bad"
-    return {True: ("● Output on", "caution"), False: ("✓ Output off", "good"), None: ("✓ Ready", "good")}[
-        finding.output_on
-    ]
+        return "⚠ Fault" if finding.output in (None, "off") else "⚠ May be on", "bad"
+    return _WORDS[finding.output]
 
 
 class InstrumentsPanel(QWidget):
@@ -55,7 +59,7 @@ class InstrumentsPanel(QWidget):
         if (desk.findings, bench, is_lent) == self._shown:
             return
         self._shown = desk.findings, bench, is_lent
-        names = desk.findings or (bench or desk.job_bench).instruments
+        names = {*desk.findings, *(bench or desk.job_bench).instruments}
         for name, state in self.states.items():
             finding = desk.findings.get(name)
             state.say(*(("● In use", "caution") if is_lent else _state(finding)))

@@ -24,19 +24,29 @@ class Alert(QFrame):
             row(self.text, button("Dismiss", self.hide, "It stays under Messages"), margin=6, grows=self.text)
         )
         self.hide()
+        self._has_alarm = False
+        desk.alarmed.connect(self._alarm)
         desk.failed.connect(self._show)
         desk.source_changed.connect(self._hide_unless_dangerous)
 
+    def _alarm(self, message: str) -> None:
+        self._say(message)
+        self._has_alarm = True
+
     def _show(self, message: str) -> None:
         """A lesser error does not push aside the word that an output may be on."""
-        if not self._is_dangerous or "MAY STILL BE ON" in message:
-            is_long = len(message) > _LONGEST_ALERT
-            self.text.say(f"{message[: _LONGEST_ALERT - 150]} … {message[-150:]}" if is_long else message)
+        if not self._is_dangerous:
+            self._say(message)
+            self._has_alarm = False
+
+    def _say(self, message: str) -> None:
+        is_long = len(message) > _LONGEST_ALERT
+        self.text.say(f"{message[: _LONGEST_ALERT - 150]} … {message[-150:]}" if is_long else message)
         self.show()
 
     @property
     def _is_dangerous(self) -> bool:
-        return not self.isHidden() and "MAY STILL BE ON" in self.text.text()
+        return self._has_alarm and not self.isHidden()
 
     def _hide_unless_dangerous(self) -> None:
         self.setVisible(self._is_dangerous)

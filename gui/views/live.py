@@ -12,7 +12,7 @@ from gui.parts.plot_grid import PlotGrid
 from gui.status import status_of
 from gui.views.live_plots import HeatPlot, Profile, Traces
 from gui.views.reading_plots import Envelope, Histogram, History, Rates
-from labctl.analysis.results import Target
+from labctl.analysis.summary import Target
 
 _NO_TARGETS: list[Target] = []
 

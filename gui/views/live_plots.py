@@ -8,7 +8,7 @@ from dsp.base import Array
 from gui.live.pictures import Image, Picture
 from gui.parts.marks import Caption, Heat
 from gui.parts.plot import Plot
-from labctl.analysis.results import Target
+from labctl.analysis.summary import Target
 
 _CAPTIONS = 3
 

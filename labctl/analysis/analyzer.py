@@ -13,7 +13,8 @@ from dsp.ranging.results import RangingReport
 from dsp.ranging.series import Track
 from dsp.ranging.settings import RangingSettings
 from labctl.analysis.corrections import corrections_for
-from labctl.analysis.results import Analysis, Rejected, Target
+from labctl.analysis.results import Analysis
+from labctl.analysis.summary import Rejected, Target
 from labctl.bench.load import Overrides
 from labctl.bench.schema import Bench
 from labctl.errors import InputError
@@ -129,8 +130,9 @@ class Analyzer:
             return values | ({"rate_bits": 0.0, "rate_bps": 0.0} if link.levels is not None else {})
         envelope = self._bench.envelope
         # The SNR is defined on the envelope's limits. Other people's symbols have only their own span.
-        is_ours = link.levels[0] >= envelope.min - 1e-6 and math.isclose(
-            link.levels[-1], envelope.max, abs_tol=1e-6
+        reaches_max = envelope.is_own or math.isclose(link.levels[-1], envelope.max, abs_tol=1e-6)
+        is_ours = (
+            link.levels[0] >= envelope.min - 1e-6 and link.levels[-1] <= envelope.max + 1e-6 and reaches_max
         )
         span = envelope.max - envelope.min if is_ours else float(np.ptp(link.levels))
         for name, rate in (("rate", scores.mutual_information), ("gmi", scores.bitwise)):

@@ -38,6 +38,8 @@ def corrections_for(header: Header, bench: Bench) -> tuple[Corrections, list[str
     whole = as_calibration(header.calibration, "the recording's calibration")
     calibration = fitting(whole, bench)
     warnings = whole.warnings(header.instruments, datetime.datetime.fromisoformat(header.created))
+    if whole.is_simulated and header.origin.get("kind") == "imported":
+        warnings.append("The calibration was made on the simulated bench. It is wrong for a real capture.")
     if calibration is not whole:
         warnings.append(
             "The sweep was calibrated under other settings, so its slope and bend were not corrected."

@@ -5,7 +5,7 @@ from pathlib import Path
 from labctl.bench.load import Overrides
 from labctl.errors import InputError, public_errors
 from labctl.files.exporting import ENDINGS, Export, export_drive, export_samples
-from labctl.paths import PathLike, claim, replacing
+from labctl.paths import PathLike, as_path, claim, replacing
 from labctl.progress import Progress, silent
 from recordings.exports import tables
 from recordings.reader import Recording
@@ -29,7 +29,7 @@ def export(
 
     The ending of `out` picks the format. `sample_rate_hz` and `granularity` fit a drive to an AWG.
     """
-    out, inputs = Path(out), [Path(source)] if source else []
+    out, inputs = as_path(out), [as_path(source)] if source else []
     if what not in ("samples", "results", *_WAVEFORMS):
         raise InputError(f"{what!r} cannot be exported; choose samples, results, envelope or sweep")
     endings = [".csv"] if what == "results" else list(ENDINGS)

@@ -5,15 +5,20 @@ import dataclasses
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any, cast
 
-from calibration.model import Calibration
+import numpy as np
+from numpy.typing import ArrayLike
+
+from calibration.model import SIMULATED_CALIBRATION, Calibration
 from labctl.analysis.analyzer import Analyzer
 from labctl.analysis.results import Analysis
 from labctl.bench.load import Overrides, build_bench, load_bench
 from labctl.bench.schema import Bench
 from labctl.errors import InputError, public_errors
+from labctl.files.arrays import array_roles
 from labctl.files.calibration_file import load_calibration
-from labctl.files.importing import RATE_KEY, Reading, foreign_recording
+from labctl.files.importing import RATE_KEY, Reading, foreign_recording, joined_recording
 from labctl.files.info import integrity_warnings
 from labctl.files.segment_times import INTERVAL_KEY, Excerpt
 from labctl.paths import PathLike, as_paths
@@ -25,13 +30,13 @@ from recordings.reader import Recording
 
 @public_errors()
 def analyze(
-    path: PathLike | Sequence[PathLike],
+    path: PathLike | Sequence[PathLike] | Mapping[str, Any],
     *,
     estimator: str | None = None,
     overrides: Overrides | None = None,
     calibration: PathLike | None = None,
     mapping: Mapping[str, str] | None = None,
-    symbols: PathLike | None = None,
+    symbols: PathLike | ArrayLike | None = None,
     bench: Bench | PathLike | None = None,
     dtype: str | None = None,
     skip_bytes: int = 0,
@@ -46,12 +51,27 @@ def analyze(
     pick a stretch, whose first sample is time zero of the result.
 
     Other people's files need a `mapping`, and take the arguments after it as `import_files` does.
+
+    In place of files it takes arrays by their roles, as {"i": array, "q": array}, and `symbols` may be an array.
+    Their sample rate and their sweep are those of `bench`.
     """
-    paths, known = as_paths(path), load_calibration(calibration)
+    known = load_calibration(calibration)
     overrides = dict(overrides or {}) | ({"ranging.estimator": estimator} if estimator else {})
     reading = Reading(dtype, skip_bytes, samples, start_s, stop_s)
+    if hasattr(path, "keys"):
+        if mapping or dtype or skip_bytes or samples is not None:
+            raise InputError(
+                "arrays come under their roles; leave out mapping, dtype, skip_bytes and samples"
+            )
+        roles, bench = array_roles(cast(Mapping[str, Any], path)), load_bench(bench, overrides)
+        return _analyze_import(joined_recording(roles, [], symbols, bench, reading), bench, known, progress)
+    if isinstance(path, np.ndarray) and path.dtype.kind not in "OU":
+        raise InputError(
+            'an array needs its role; give it as {"i": array}, or a complex one as {"iq": array}'
+        )
+    paths = as_paths(path)
     if len(paths) == 1 and not (dtype or skip_bytes) and samples is None and is_recording(paths[0]):
-        if mapping or symbols or bench:
+        if mapping or symbols is not None or bench:
             raise InputError(
                 f"{paths[0]} is a recording, with its own channels, symbols and settings;"
                 " leave out --map, --symbols and --bench, and change a setting with --set"
@@ -59,11 +79,19 @@ def analyze(
         return _analyze_recording(paths[0], overrides, known, reading, progress)
     if not mapping and len(paths) > 1 and all(map(is_recording, paths)):
         raise InputError("analyze takes one recording; labctl batch takes many")
-    if isinstance(bench, Bench):
-        bench = build_bench(bench.model_dump(mode="json", exclude_unset=True), overrides)
-    else:
-        bench = load_bench(bench, overrides)
-    header, frames, total = foreign_recording(paths, mapping or {}, symbols, bench, reading, "")
+    bench = load_bench(bench, overrides)
+    return _analyze_import(
+        foreign_recording(paths, mapping or {}, symbols, bench, reading, ""), bench, known, progress
+    )
+
+
+def _analyze_import(
+    recording: tuple[Header, Iterator[Frame], int],
+    bench: Bench,
+    known: Calibration | None,
+    progress: Progress,
+) -> Analysis:
+    header, frames, total = recording
     analyzer, done = Analyzer(_with(header, known), bench), 0
     for frame in _read_ahead(frames):
         analyzer.feed(frame)
@@ -72,6 +100,8 @@ def analyze(
 
 
 def _with(header: Header, calibration: Calibration | None) -> Header:
+    if calibration and calibration.is_simulated and header.origin.get("kind") == "measured":
+        raise InputError(SIMULATED_CALIBRATION)
     return (
         dataclasses.replace(header, calibration=calibration.model_dump(mode="json"))
         if calibration

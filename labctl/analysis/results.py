@@ -5,89 +5,35 @@ import dataclasses
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from dsp.base import Array
 from dsp.ranging.evidence import Evidence
 from dsp.ranging.series import Track
+from labctl.analysis.summary import Summary
 from labctl.errors import public_errors
-from labctl.paths import PathLike, check_picture_name, claim, replacing
-from labctl.result import Result
+from labctl.paths import PathLike, as_path, check_picture_name, claim, replacing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True)
-class Target(Result):
-    """At `time_s`: the start of the recording, or when it was first seen. Uncertainties are standard errors."""
-
-    range_m: float
-    velocity_mps: float | None
-    snr_db: float
-    range_uncertainty_m: float | None
-    velocity_uncertainty_mps: float | None
-    id: int = 1
-    time_s: float = 0.0
-    range_span_m: tuple[float, float] | None = None
-
-
-@dataclass(frozen=True)
-class Rejected(Result):
-    """A line that is no target, with the range that it would have been read as."""
-
-    range_m: float
-    frequency_hz: float
-    snr_db: float
-    reason: str
-
-
 @dataclass(frozen=True, kw_only=True)
-class Analysis(Result):
+class Analysis(Summary):
     """The headline values are those of the first target: the strongest of those that are there at the start.
 
     Intervals are at 95% confidence. `tracks` has each target's own track, by its id.
     """
 
-    periods: int
-    range_m: float | None = None
-    range_uncertainty_m: float | None = None
-    range_std_m: float | None = None
-    range_bound_m: float | None = None
-    velocity_mps: float | None = None
-    velocity_uncertainty_mps: float | None = None
-    velocity_std_mps: float | None = None
-    velocity_bound_mps: float | None = None
-    targets: list[Target] = field(default_factory=list)
-    estimator: str | None = None
-    lost_periods: int | None = None
-    beat_recovery_mse: float | None = None
-    line_width_m: float | None = None
-    rate_bits: float | None = None
-    rate_interval_bits: tuple[float, float] | None = None
-    rate_bps: float | None = None
-    gmi_bits: float | None = None
-    gmi_interval_bits: tuple[float, float] | None = None
-    gmi_bps: float | None = None
-    comm_snr_db: float | None = None
-    symbol_error_rate: float | None = None
-    bit_error_rate: float | None = None
-    symbol_rate_hz: float | None = None
-    symbols_scored: int | None = None
-    levels: list[float] | None = None
-    level_noise: list[float] | None = None
-    rejected: list[Rejected] = field(default_factory=list)
-    range_span_m: tuple[float, float] | None = None
-    sweep_period_s: float | None = None
-    sweep_up_share: float | None = None
-    sweep_bend: float | None = None
-    source: str
-    warnings: list[str]
     track: Track = field(repr=False, compare=False)
     tracks: dict[int, Track] = field(default_factory=dict, repr=False, compare=False)
     evidence: Evidence | None = field(default=None, repr=False, compare=False)
     eye: Array | None = field(default=None, repr=False, compare=False)
     histogram: tuple[Array, Array] | None = field(default=None, repr=False, compare=False)
+
+    def to_row(self) -> dict[str, Any]:
+        """One value a key, as in the table of a campaign: `pandas.DataFrame([each.to_row() for each in results])`."""
+        return table_row(self.to_dict())
 
     @public_errors()
     def write_track(self, path: PathLike, force: bool = False) -> None:
@@ -110,7 +56,7 @@ class Analysis(Result):
         from labctl.drawing import save_figure
 
         if path is not None:
-            check_picture_name(Path(path))
+            check_picture_name(as_path(path))
             path = claim(path, force)
         found = "No target" if self.range_m is None else f"Range {self.range_m:.4f} m"
         found += "" if self.velocity_mps is None else f", velocity {self.velocity_mps:.3f} m/s"
@@ -122,6 +68,20 @@ class Analysis(Result):
         if path is not None:
             save_figure(figure, path, dpi=130)
         return figure
+
+
+def table_row(values: dict[str, Any]) -> dict[str, Any]:
+    """From `to_dict`, with one value a cell. Lists give way to what a plot needs of them."""
+    row = {name: value for name, value in values.items() if name not in ("levels", "level_noise", "settings")}
+    targets = row.pop("targets")
+    for name in ("rate", "gmi"):
+        row[f"{name}_low_bits"], row[f"{name}_high_bits"] = row.pop(f"{name}_interval_bits") or (None, None)
+    # Points that an earlier release measured have neither.
+    row["rejected"] = len(row["rejected"]) if "rejected" in row else None
+    row["range_low_m"], row["range_high_m"] = row.pop("range_span_m", None) or (None, None)
+    row |= {"targets": len(targets), "sensing_snr_db": targets[0]["snr_db"] if targets else None}
+    row["warnings"] = " ".join(row.pop("warnings"))
+    return row | ({"error": row.pop("error")} if "error" in row else {})
 
 
 def _write_tracks(path: Path, titles: list[str], tracks: Iterable[tuple[tuple[int, ...], Track]]) -> None:

@@ -16,21 +16,39 @@ from pydantic_core import ErrorDetails
 from labctl.bench.schema import Bench
 from labctl.bench.table import Table
 from labctl.errors import InputError, public_errors
-from labctl.paths import PathLike
+from labctl.paths import PathLike, as_path
 from recordings.text import read_text
 
 Overrides = Mapping[str, Any]
+_SYMBOLS_KEY = "envelope.symbols_file"
 _LIMITS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
 
 @public_errors()
-def load_bench(path: PathLike | None = None, overrides: Overrides | None = None) -> Bench:
+def load_bench(path: Bench | PathLike | None = None, overrides: Overrides | None = None) -> Bench:
     """The settings in a bench file, or the simulated default, with overrides such as {"sim.range_m": 3}.
+
+    In place of a file, it takes settings that it gave before, and leaves those as they are.
 
     >>> load_bench(overrides={"sweep.period_s": 20e-6}).symbol_rate_hz
     25000000.0
     """
-    return check_models(build_bench({} if path is None else _read_toml(Path(path)), overrides))
+    if isinstance(path, Bench):
+        settings = path.model_dump(exclude_unset=True)
+    else:
+        settings = {} if path is None else _read_toml(as_path(path))
+    return check_models(build_bench(settings, _with_full_path(overrides)))
+
+
+def _with_full_path(overrides: Overrides | None) -> Overrides | None:
+    """So that it names the same file in a worker, and after a change of folder."""
+    if overrides is not None and not (
+        isinstance(overrides, Mapping) and all(isinstance(key, str) for key in overrides)
+    ):
+        raise InputError('overrides map dotted keys to values, as in {"envelope.nsp": 0.9}')
+    if overrides and isinstance(name := overrides.get(_SYMBOLS_KEY), str | os.PathLike) and name:
+        return {**overrides, _SYMBOLS_KEY: str(as_path(name).absolute())}
+    return overrides
 
 
 def check_models(bench: Bench) -> Bench:
@@ -47,8 +65,9 @@ def as_bench(bench: Bench | PathLike | None) -> Bench:
 
 
 def files_of(*arguments: object) -> list[PathLike]:
-    """Those that name a file, which no output may replace."""
-    return [each for each in arguments if isinstance(each, str | os.PathLike)]
+    """The files that these name, which no output may replace."""
+    named = [each.envelope.symbols_file if isinstance(each, Bench) else each for each in arguments]
+    return [each for each in named if isinstance(each, str | os.PathLike)]
 
 
 def build_bench(settings: dict[str, Any], overrides: Overrides | None = None) -> Bench:
@@ -110,23 +129,24 @@ def _parse_value(text: str) -> Any:
 
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(read_text(path, 1_000_000))
+        settings = tomllib.loads(read_text(path, 1_000_000))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}; labctl init writes an example") from None
+    envelope = settings.get("envelope")
+    if isinstance(envelope, dict) and isinstance(name := envelope.get("symbols_file"), str) and name:
+        envelope["symbols_file"] = str(path.absolute().parent / as_path(name))
+    return settings
 
 
 def _override(settings: dict[str, Any], key: str, value: Any, overrides: Overrides) -> None:
     names, table, schema = key.split("."), settings, _subtable(None, "")
     for depth, name in enumerate(names):
         # An override replaces the file's other way of saying the same thing.
-        for group in schema.alternatives if schema else ():
-            for other in set(group) - {name} if name in group else ():
-                if not any(
-                    f"{given}.".startswith(".".join([*names[:depth], other, ""])) for given in overrides
-                ):
-                    table.pop(other, None)
+        for other in schema.displaced_by(name) if schema and value is not None else ():
+            if not any(f"{given}.".startswith(".".join([*names[:depth], other, ""])) for given in overrides):
+                table.pop(other, None)
         if depth == len(names) - 1:
-            table[name] = copy.deepcopy(value)
+            table[name] = value.tolist() if hasattr(value, "tolist") else copy.deepcopy(value)  # NumPy's
             return
         inner = table.get(name, "typical" if name == "impairments" else {})
         if name == "impairments" and isinstance(inner, str):
@@ -160,7 +180,7 @@ def describe(problem: ErrorDetails) -> str:
     if problem["type"] == "extra_forbidden":
         if isinstance(value, dict) and len(value) == 1:
             key += f".{next(iter(value))}"
-        return f"unknown key {key}; did you mean {_nearest_key(key)}?"
+        return f"unknown key {key}; did you mean {nearest_key(key)}?"
     shown = (
         ""
         if isinstance(value, dict)
@@ -177,7 +197,7 @@ def describe(problem: ErrorDetails) -> str:
     return f"{key}{shown}{';' if shown else ':'} {reason}"
 
 
-def _nearest_key(key: str) -> str:
+def nearest_key(key: str) -> str:
     keys = [prefix + name for prefix, schema in tables() for name in schema.model_fields]
 
     def likeness(candidate: str) -> float:

@@ -69,6 +69,10 @@ class Bench(Table):
         per_period = self.envelope.symbols_per_period or DEFAULT_SYMBOLS_PER_PERIOD
         return self.envelope.symbol_rate_hz or float(f"{per_period / self.sweep.period_s:.15g}")
 
+    def __repr_args__(self) -> list[tuple[str, Any]]:
+        """Only what differs from the defaults."""
+        return list(self.model_dump(mode="json", exclude_defaults=True).items())
+
     def as_dict(self) -> dict[str, Any]:
         """With the defaults spelled out, so that a later change of default cannot alter a recording."""
         return self.model_dump(mode="json", exclude_none=True)

@@ -5,13 +5,17 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from dsp.theory.constraint import Constraint
-from dsp.theory.designs import MAX_ORDER
+from dsp.theory.designs import MAX_LEVELS, MAX_ORDER
 from dsp.theory.methods import Method
 from dsp.waveform.sweep import Sweep
 from labctl.bench.table import Table
 
 DEFAULT_PRIORITY = 0.5
 DEFAULT_SYMBOLS_PER_PERIOD = 500
+_ROUNDED_PROBABILITY, _ROUNDED_LEVEL = (
+    2e-3,
+    1e-6,
+)  # as typed with three digits, and as kept in single precision
 
 
 class SweepTable(Table):
@@ -50,7 +54,13 @@ class SweepTable(Table):
 class EnvelopeTable(Table):
     """The PAM envelope X, as a share of the full optical power."""
 
-    alternatives = (("nsp", "threshold", "mean"), ("symbols_per_period", "symbol_rate_hz"))
+    alternatives = (
+        ("nsp", "threshold", "mean", "levels", "symbols_file"),
+        ("nsp", "threshold", "mean", "probabilities", "symbols_file"),
+        ("order", "levels", "symbols_file"),
+        ("order", "probabilities"),
+        ("symbols_per_period", "symbol_rate_hz"),
+    )
 
     min: float = Field(default=0.1, gt=0, le=1)
     """The lowest level."""
@@ -68,6 +78,16 @@ class EnvelopeTable(Table):
     """The number of levels. Unless it is set: 4, or for optimal the fewest within 0.005 bit of capacity."""
     snr_db: float | None = Field(default=None, ge=-40, le=50, examples=[15.0])
     """The comm SNR that optimal designs for. Unless it is set, that of the simulated bench."""
+    levels: tuple[float, ...] | None = Field(
+        default=None, min_length=1, max_length=MAX_LEVELS, examples=[[0.2, 0.5, 1.0]]
+    )
+    """In place of nsp, method and order: your own levels, from min to max."""
+    probabilities: tuple[float, ...] | None = Field(
+        default=None, min_length=1, max_length=MAX_LEVELS, examples=[[0.2, 0.3, 0.5]]
+    )
+    """One for each of your levels. Unless they are set, they are equal. With no levels, those are evenly spaced."""
+    symbols_file: str | None = Field(default=None, min_length=1, examples=["pattern.csv"])
+    """In place of levels: your own pattern, one level a row. A relative name starts from the bench file's folder."""
     symbols_per_period: float | None = Field(
         default=None, gt=0, le=1e9, examples=[DEFAULT_SYMBOLS_PER_PERIOD]
     )
@@ -82,7 +102,34 @@ class EnvelopeTable(Table):
     @model_validator(mode="after")
     def _is_feasible(self) -> Self:
         self.constraint()
+        if self.levels:
+            self.check_levels(min(self.levels), max(self.levels))
+            if len(set(self.levels)) < len(self.levels):
+                raise ValueError("a level is given twice; give each once")
+        if (shares := self.probabilities) is not None:
+            if len(shares) != len(self.levels or shares):
+                raise ValueError(
+                    f"there are {len(shares)} probabilities for {len(self.levels or ())} levels; give one for each"
+                )
+            if min(shares) < 0 or abs(sum(shares) - 1) > _ROUNDED_PROBABILITY:
+                raise ValueError(
+                    f"the probabilities add up to {sum(shares):.6g}; they must add up to 1, with none below 0"
+                )
         return self
+
+    @property
+    def is_own(self) -> bool:
+        """Whether the user gives the levels, so that nothing is designed."""
+        return bool(self.levels or self.probabilities or self.symbols_file)
+
+    def check_levels(self, lowest: float, highest: float) -> None:
+        if not 0 < lowest <= highest <= 1:
+            cure = "give shares of the full power, above 0 and up to 1, such as 0.1 and 1 for bits"
+        elif lowest < self.min * (1 - _ROUNDED_LEVEL) or highest > self.max * (1 + _ROUNDED_LEVEL):
+            cure = f"widen envelope.min and envelope.max, which are {self.min:g} and {self.max:g}"
+        else:
+            return
+        raise ValueError(f"the levels go from {lowest:g} to {highest:g}; {cure}")
 
     def constraint(self) -> Constraint:
         if self.mean is not None:

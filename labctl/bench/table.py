@@ -12,6 +12,11 @@ class Table(BaseModel):
     # Groups of keys that say the same thing in different ways.
     alternatives: ClassVar[tuple[tuple[str, ...], ...]] = ()
 
+    @classmethod
+    def displaced_by(cls, name: str) -> set[str]:
+        """The keys that give way when this one is overridden."""
+        return {other for group in cls.alternatives if name in group for other in group} - {name}
+
     @field_validator("*", mode="before")
     @classmethod
     def _true_is_no_number(cls, value: Any, info: ValidationInfo) -> Any:

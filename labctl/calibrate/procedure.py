@@ -19,13 +19,14 @@ from labctl.calibrate.fringe_table import read_fringe_table
 from labctl.drawing import save_figure
 from labctl.errors import BenchError, InputError, public_errors
 from labctl.files.calibration_file import load_calibration, write_calibration
-from labctl.paths import PathLike, claim
+from labctl.paths import PathLike, as_path, claim
 from labctl.progress import Progress, silent
 from labctl.result import Result
-from labctl.running.calibrated import calibrated_bench
+from labctl.running.bench import RunningBench, run_bench
 from labctl.running.capture import frame_periods
-from labctl.running.rig import SessionRig
-from labctl.running.session import Session, open_session
+from labctl.running.rig import BenchRig
+from labctl.running.session import Session
+from labctl.running.setup import Setup, set_up
 
 STEPS: tuple[StepName, ...] = typing.get_args(StepName)
 _BY_HAND = ("receiver", "sweep", "range")
@@ -93,7 +94,9 @@ class _Run:
         settings = sweep_settings(session.bench) if session and name == "sweep" else {}
         before, self.calibration = (
             self.calibration,
-            self.calibration.with_step(name, finding.step(instruments, settings)),
+            self.calibration.with_step(
+                name, finding.step(instruments, settings, bool(session and session.setup.is_simulated))
+            ),
         )
         self._drop_outdated(name, before)
         if self.on_step:
@@ -135,16 +138,17 @@ def calibrate(
     )
     if table:
         readings, most_v = (
-            read_fringe_table(Path(table)),
+            read_fringe_table(as_path(table)),
             settings.bias.max_voltage_v if settings.bias else math.inf,
         )
         run.take("mzm", lambda: modulator.fringe_finding(*readings, (-most_v, most_v), "Power"))
     else:
-        names = [name for name in STEPS if (name in steps if steps else _is_possible(settings, name))]
+        setup = set_up(settings, run.calibration)
+        names = [name for name in STEPS if (name in steps if steps else _is_possible(setup.bench, name))]
         frame_periods(settings, 2)  # refuse before anything is on
-        references_m = _references(settings, names, reference_range_m, prompt)
-        with open_session(calibrated_bench(settings, run.calibration), laser_on) as session:
-            _run_steps(run, session, names, references_m, prompt, progress)
+        references_m = _references(setup, names, reference_range_m, prompt)
+        with run_bench(setup, laser_on) as running:
+            _run_steps(run, running, names, references_m, prompt, progress)
     save_figure(
         calibration_figure([fit for each in run.findings.values() for fit in each.fits]), report_path, dpi=110
     )
@@ -154,24 +158,24 @@ def calibrate(
 
 def _is_possible(bench: Bench, name: StepName) -> bool:
     if name == "mzm":
-        return bench.is_simulated or bench.bias is not None
+        return bench.bias is not None
     return bool(
         bench.scope.apd_channel if name == "drive" else bench.scope.i_channel or bench.scope.q_channel
     )
 
 
 def _references(
-    bench: Bench, names: list[StepName], given: float | Sequence[float] | None, prompt: object
+    setup: Setup, names: list[StepName], given: float | Sequence[float] | None, prompt: object
 ) -> list[float]:
     references_m = [] if given is None else np.atleast_1d(given).astype(float).tolist()
     if not all(0 < each < 1e5 for each in references_m) or len(references_m) > 2:
         raise InputError("--reference-m takes a distance above zero, once or twice")
-    if not bench.is_simulated and set(names) & set(_BY_HAND) and not (references_m and prompt):
+    if not setup.is_simulated and set(names) & set(_BY_HAND) and not (references_m and prompt):
         raise InputError(
             "a real bench needs a reflector at a known distance, and somebody to place it; give --reference-m"
             " (in Python, reference_range_m and prompt)"
         )
-    return references_m or _simulated_references(bench)[bench.sweep.source != "ramp" :]
+    return references_m or _simulated_references(setup.bench)[setup.bench.sweep.source != "ramp" :]
 
 
 def _simulated_references(bench: Bench) -> list[float]:
@@ -184,16 +188,13 @@ def _simulated_references(bench: Bench) -> list[float]:
 
 def _run_steps(
     run: _Run,
-    session: Session,
+    running: RunningBench,
     names: list[StepName],
     references_m: list[float],
     prompt: Callable[[str], None] | None,
     progress: Progress,
 ) -> None:
-    bench, rig = session.bench, SessionRig(session, prompt)
-    session.transmit(np.full(64, 0.5))
-    if session.power_meter:
-        session.power_meter.configure(session.wavelength_m)
+    bench, session, rig = running.bench, running.session, BenchRig(running, prompt)
 
     def v_pi_v() -> float:
         return run.calibration.get("drive_v_pi_v") or run.calibration.get("v_pi_v") or bench.modulator.v_pi_v
@@ -208,8 +209,8 @@ def _run_steps(
     for done, name in enumerate(names):
         progress(done, len(names))
         run.take(name, functools.partial(session.retrying, measures[name]), session)
-        if name == "mzm" and session.bias:
-            session.bias.ramp(session.bias_setup, run.calibration.get("bias_offset_v") or 0.0)
+        if name == "mzm":
+            rig.set_bias(run.calibration.get("bias_offset_v") or 0.0)
     progress(len(names), len(names))
 
 

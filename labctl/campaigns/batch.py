@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from labctl.analysis.procedure import analyze
-from labctl.analysis.results import Analysis
-from labctl.bench.load import Overrides
-from labctl.errors import InputError, LabctlError, UnsafeError, public_errors
-from labctl.paths import PathLike, as_paths, claim, write_table
+from labctl.analysis.results import Analysis, table_row
+from labctl.bench.load import Overrides, files_of
+from labctl.errors import BusyError, InputError, LabctlError, StoppedError, UnsafeError, public_errors
+from labctl.paths import PathLike, as_path, as_paths, claim, write_table
 from labctl.pool import Pool
 from labctl.progress import Progress, silent
 
@@ -21,7 +21,7 @@ def attempt(work: Callable[[], Analysis]) -> Values:
     """The analysis as `--json` gives it, and `error`. After an error, nothing was measured."""
     try:
         return work().to_dict() | {"error": None}
-    except UnsafeError:
+    except (BusyError, StoppedError, UnsafeError):  # no other point would fare better, or be safe
         raise
     except LabctlError as error:
         return failure(str(error))
@@ -30,19 +30,6 @@ def attempt(work: Callable[[], Analysis]) -> Values:
 def failure(message: str) -> Values:
     names = [each.name for each in dataclasses.fields(Analysis) if each.repr]
     return dict.fromkeys(names) | {"targets": [], "rejected": [], "warnings": [], "error": message}
-
-
-def table_row(values: Values) -> Values:
-    """One value a cell. Lists give way to what a plot needs of them."""
-    row = {name: value for name, value in values.items() if name not in ("levels", "level_noise", "settings")}
-    targets = row.pop("targets")
-    for name in ("rate", "gmi"):
-        row[f"{name}_low_bits"], row[f"{name}_high_bits"] = row.pop(f"{name}_interval_bits") or (None, None)
-    # Points that an earlier release measured have neither.
-    row["rejected"] = len(row["rejected"]) if "rejected" in row else None
-    row["range_low_m"], row["range_high_m"] = row.pop("range_span_m", None) or (None, None)
-    row |= {"targets": len(targets), "sensing_snr_db": targets[0]["snr_db"] if targets else None}
-    return row | {"warnings": " ".join(row.pop("warnings")), "error": row.pop("error")}
 
 
 def _analyzed(path: Path, **options: Any) -> Values:
@@ -70,11 +57,11 @@ def analyze_many(
     ]
     if not files:
         raise InputError("there is no recording to analyse; name .h5 files, or a folder of them")
-    table = None if out is None else claim(out, force, files)
+    table = None if out is None else claim(out, force, files_of(*files, calibration))
     options: Values = {
         "estimator": estimator,
         "overrides": overrides,
-        "calibration": calibration and Path(calibration).resolve(),
+        "calibration": calibration and as_path(calibration).resolve(),
     }
     found = Pool(workers, scheduler).map(
         functools.partial(_analyzed, **options), [file.resolve() for file in files], progress

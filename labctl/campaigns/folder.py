@@ -1,17 +1,24 @@
 """A campaign's folder. A point is done once its result is there, which is written last and in one move."""
 
 import hashlib
+import itertools
 import json
 import re
+import shutil
 from pathlib import Path
 from typing import Any
 
+from calibration.model import Calibration
+from labctl.bench.envelope import envelope_symbols
 from labctl.bench.load import build_bench
+from labctl.bench.schema import Bench
 from labctl.errors import InputError
+from labctl.files.calibration_file import as_calibration
 from labctl.paths import claim, replacing
 
 _FORMAT, _VERSION = "labctl-campaign", 1
 TABLE, PLOT = "results.csv", "results.png"
+_MANIFEST, _REPLACED_MARK = "campaign.json", "REPLACED.txt"
 
 
 def point_name(settings: dict[str, Any]) -> str:
@@ -29,6 +36,18 @@ def point_name(settings: dict[str, Any]) -> str:
     return f"point_{re.sub(r'[^A-Za-z0-9_.=+]', '-', words)[:120]}_{digest}"
 
 
+def plan_of(bench: Bench, calibration: Calibration | None, periods: int) -> dict[str, Any]:
+    """What all points share. A pattern from a file counts by its content."""
+    plan: dict[str, Any] = {
+        "periods": periods,
+        "calibration": calibration and calibration.model_dump(mode="json"),
+        "bench": bench.as_dict(),
+    }
+    if bench.envelope.symbols_file:
+        plan["symbols_sha256"] = hashlib.sha256(envelope_symbols(bench).tobytes()).hexdigest()
+    return plan
+
+
 def _flattened(tree: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for key, value in tree.items():
@@ -39,9 +58,15 @@ def _flattened(tree: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 def _what_counts(plan: dict[str, Any]) -> dict[str, Any]:
     """With the defaults of keys that came later, and without what only concerns reaching the instruments."""
     bench = build_bench(plan.get("bench", {}))
+    if stored := plan.get("calibration"):
+        plan = plan | {
+            "calibration": as_calibration(stored, "the campaign's calibration").model_dump(mode="json")
+        }
     flat = _flattened({key: each for key, each in plan.items() if key != "bench"} | bench.as_dict())
     kept = {
-        key: each for key, each in flat.items() if not key.endswith((".resource", ".timeout_s", ".retries"))
+        key: each
+        for key, each in flat.items()
+        if not key.endswith((".resource", ".timeout_s", ".retries", ".symbols_file"))
     }
     return kept | {"simulated": bench.is_simulated}
 
@@ -49,20 +74,51 @@ def _what_counts(plan: dict[str, Any]) -> dict[str, Any]:
 class CampaignFolder:
     def __init__(self, path: Path, plan: dict[str, Any], names: list[str], force: bool) -> None:
         """`plan` is what all points share. The grid may grow from run to run, but no point may fall out of it."""
-        self.path, manifest = path, path / "campaign.json"
+        self.path, manifest = path, path / _MANIFEST
         if path.exists() and not path.is_dir():
             raise InputError(f"{path} is a file; give a folder for the campaign")
-        if force:
-            for file in [*path.glob("point_*.json"), *path.glob("point_*.h5")]:
-                file.unlink()
-        elif manifest.exists():
+        self._plan = plan
+        # They stay as they are until the first new point is in hand.
+        self.holds_older_points = force and any(path.glob("point_*"))
+        if not force and manifest.exists():
             self._check(manifest, plan, names)
-        elif any(path.glob("point_*")) or any((path / name).exists() for name in (TABLE, PLOT)):
+        elif not force and (
+            any(path.glob("point_*")) or any((path / name).exists() for name in (TABLE, PLOT))
+        ):
             raise InputError(
                 f"{path} holds results of unknown settings; choose another folder, or add --force"
             )
-        self._write(claim(manifest, True), {"format": _FORMAT, "version": _VERSION, "plan": plan})
+        claim(manifest, True)
+        if not self.holds_older_points:
+            self._write_manifest()
         self.remove_drafts()
+
+    @property
+    def replaced(self) -> list[Path]:
+        """The folders into which `force` has moved older points."""
+        return sorted(mark.parent for mark in self.path.glob(f"replaced-*/{_REPLACED_MARK}"))
+
+    def drop_replaced(self) -> None:
+        for folder in self.replaced:
+            shutil.rmtree(folder)
+
+    def _set_aside(self) -> None:
+        """As a campaign of its own. The manifest changes last, so that it is true at every moment."""
+        names = (self.path / f"replaced-{number}" for number in itertools.count(1))
+        (aside := next(name for name in names if not name.exists())).mkdir()
+        (aside / _REPLACED_MARK).write_text(
+            "labctl deletes this folder once the campaign above it is whole.\n"
+        )
+        if (manifest := self.path / _MANIFEST).exists():
+            shutil.copyfile(manifest, aside / _MANIFEST)
+        for pattern in ("point_*.json", "point_*.h5", TABLE, PLOT):
+            for file in list(self.path.glob(pattern)):
+                file.replace(aside / file.name)
+        self._write_manifest()
+        self.holds_older_points = False
+
+    def _write_manifest(self) -> None:
+        self._write(self.path / _MANIFEST, {"format": _FORMAT, "version": _VERSION, "plan": self._plan})
 
     def _check(self, manifest: Path, plan: dict[str, Any], names: list[str]) -> None:
         stored, cure = self._read(manifest) or {}, "choose another folder, or add --force to start it again"
@@ -84,7 +140,7 @@ class CampaignFolder:
             raise InputError(f"{self.path} holds {min(strays)}, which is not in this grid; {cure}")
 
     def result(self, name: str) -> dict[str, Any] | None:
-        stored = self._read(self.path / f"{name}.json")
+        stored = None if self.holds_older_points else self._read(self.path / f"{name}.json")
         return stored if stored and "targets" in stored and (self.path / f"{name}.h5").exists() else None
 
     def keep(self, name: str, draft: Path, values: dict[str, Any]) -> None:
@@ -92,6 +148,8 @@ class CampaignFolder:
             raise InputError(
                 f"the workers do not see {self.path}; use a folder that the whole cluster shares"
             )
+        if self.holds_older_points:
+            self._set_aside()
         draft.replace(self.path / f"{name}.h5")
         self._write(self.path / f"{name}.json", values)
 

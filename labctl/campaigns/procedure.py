@@ -1,64 +1,48 @@
 """A grid of measurements that outlives a crash."""
 
 import contextlib
-import itertools
-import math
-import uuid
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from labctl.bench.load import as_bench, build_bench, check_models
+from labctl.analysis.results import table_row
+from labctl.bench.load import as_bench
 from labctl.bench.schema import Bench
-from labctl.campaigns.batch import Values, attempt, failure, table_row
+from labctl.campaigns.batch import Values, failure
 from labctl.campaigns.figure import campaign_figure
-from labctl.campaigns.folder import PLOT, TABLE, CampaignFolder, point_name
+from labctl.campaigns.folder import PLOT, TABLE, CampaignFolder, plan_of, point_name
+from labctl.campaigns.grid import check_own_axes, grid_of, setups_of
+from labctl.campaigns.points import Point, in_turn, on_workers
 from labctl.campaigns.theory import theory_columns, theory_curves
 from labctl.drawing import save_figure
-from labctl.errors import InputError, public_errors
+from labctl.errors import BenchError, InputError, public_errors
 from labctl.files.calibration_file import load_calibration
-from labctl.paths import PathLike, write_table
+from labctl.paths import PathLike, as_path, write_table
 from labctl.pool import Pool
 from labctl.progress import Progress, silent
 from labctl.result import Result
+from labctl.running.bench import refuse_idle_keys
 from labctl.running.calibrated import refuse_overridden
-from labctl.running.measurement import check_periods, measure
-from labctl.running.session import require_go_ahead
-
-MAX_POINTS = 10_000
+from labctl.running.kept import KeptBench
+from labctl.running.opening import lease_on
+from labctl.running.setup import Setup
 
 
 @dataclass(frozen=True)
 class Campaign(Result):
-    """Each point has `settings`, `recording`, the keys of `analyze`, and `error`. `resumed` were done before."""
+    """Each point has `settings`, `recording`, the keys of `analyze`, and `error`. `resumed` were done before.
+
+    `rows` are those of the table: `pandas.DataFrame(campaign.rows)`.
+    """
 
     points: list[Values]
     resumed: int
     failed: int
     table_path: str
     plot_path: str
-
-
-@dataclass(frozen=True)
-class _Job:
-    bench: Bench
-    periods: int
-    recording: Path
-    calibration: Path | None
-    laser_on: bool
-
-
-def _run(job: _Job) -> tuple[Path, Values]:
-    """Under a name of its own, since a worker that was given up for dead may still be writing."""
-    draft = job.recording.with_name(f".{uuid.uuid4().hex[:8]}.{job.recording.name}")
-    options: Values = {
-        "periods": job.periods,
-        "out": draft,
-        "calibration": job.calibration,
-        "laser_on": job.laser_on,
-    }
-    return draft, attempt(lambda: measure(job.bench, **options))
+    warnings: list[str] = field(default_factory=list)
+    rows: list[Values] = field(default_factory=list, repr=False, compare=False)
 
 
 @public_errors()
@@ -71,6 +55,7 @@ def campaign(
     calibration: PathLike | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    before_point: Callable[[Values], object] | None = None,
     on_point: Callable[[Values], None] | None = None,
     laser_on: bool = False,
     force: bool = False,
@@ -78,25 +63,24 @@ def campaign(
 ) -> Campaign:
     """Measure at every combination of the values in `vary`, into the folder `out`. Called again, it goes on.
 
-    A simulated campaign runs in `workers` local processes, or on the Dask `scheduler`. A real one runs in order.
-    `on_point` gets each point as it is done. A point that fails has an `error`, and is tried again next time.
+    A name with no dot is an axis of your own. `before_point` gets the settings of each point that is still to
+    be measured, just before it is, and may move a stage. A real bench stays on between points where it can.
+
+    A simulated campaign runs in `workers` local processes, or on the Dask `scheduler`. A real one runs in order,
+    and so does one with `before_point`. `on_point` gets each point as it is done. A point that fails has an
+    `error`, and is tried again next time. `progress` counts periods.
     """
-    base, known = as_bench(bench), load_calibration(calibration)
-    grid = _grid(vary)
+    base, known, grid = as_bench(bench), load_calibration(calibration), grid_of(vary)
+    check_own_axes(vary, before_point is not None)
     refuse_overridden(vary, base, known)
-    if not base.is_simulated and (idle := [key for key in vary if key.startswith("sim.")]):
-        raise InputError(
-            f"{idle[0]} has no effect on a bench with addresses; vary a key that the instruments obey"
-        )
-    benches = _benches(base, grid, periods, laser_on)
-    pool = _pool([each for each in benches if isinstance(each, Bench)], workers, scheduler)
-    plan = {
-        "periods": periods,
-        "calibration": known and known.model_dump(mode="json"),
-        "bench": base.as_dict(),
-    }
-    names = [point_name(settings) for settings in grid]
-    folder, points = CampaignFolder(Path(out).resolve(), plan, names, force), {}
+    setups = setups_of(base, known, grid, periods, laser_on)
+    possible = [each for each in setups if isinstance(each, Setup)]
+    refuse_idle_keys(vary, possible[0])
+    pool, plan = (
+        _pool(possible, before_point is not None, workers, scheduler),
+        plan_of(base, known, int(periods)),
+    )
+    names, points, jobs = [point_name(settings) for settings in grid], {}, {}
 
     def note(number: int, values: Values) -> None:
         recording = None if values["error"] else f"{names[number]}.h5"
@@ -104,69 +88,60 @@ def campaign(
         if on_point:
             on_point(points[number])
 
-    jobs, stored = {}, Path(calibration).resolve() if calibration else None
-    for number, (name, each) in enumerate(zip(names, benches, strict=True)):
-        if isinstance(each, InputError):
-            note(number, failure(str(each)))
-        elif values := folder.result(name):
-            note(number, values)
+    with lease_on(*possible) as lease:
+        folder = CampaignFolder(as_path(out).resolve(), plan, names, force)
+        for number, (name, each) in enumerate(zip(names, setups, strict=True)):
+            if isinstance(each, InputError):
+                note(number, failure(str(each)))
+            elif values := folder.result(name):
+                note(number, values)
+            else:
+                jobs[number] = Point(grid[number], each, int(periods), folder.path / f"{name}.h5")
+        resumed, numbers, left = (
+            sum(not point["error"] for point in points.values()),
+            list(jobs),
+            list(jobs.values()),
+        )
+        progress(0, len(left) * int(periods))
+        if pool.stays_here(len(left)):
+            finished = in_turn(left, KeptBench(laser_on, lease), before_point, progress)
         else:
-            jobs[number] = _Job(each, periods, folder.path / f"{name}.h5", stored, laser_on)
-    resumed, numbers = sum(not point["error"] for point in points.values()), list(jobs)
-    progress(0, len(jobs))
-    with contextlib.closing(pool.completed(_run, list(jobs.values()))) as finished:
-        for done, (index, (draft, values)) in enumerate(finished, 1):
-            if not values["error"]:
-                folder.keep(names[numbers[index]], draft, values)
-            note(numbers[index], values)
-            progress(done, len(jobs))
+            finished = on_workers(left, pool, progress)
+        with contextlib.closing(finished):
+            for index, (draft, values) in finished:
+                if not values["error"]:
+                    folder.keep(names[numbers[index]], draft, values)
+                note(numbers[index], values)
     folder.remove_drafts()
-    return _summary([points[number] for number in range(len(grid))], benches, resumed, Path(out))
+    return _summary([points[number] for number in range(len(grid))], setups, resumed, folder, as_path(out))
 
 
-def _grid(vary: Mapping[str, Sequence[Any]]) -> list[Values]:
-    lists = {
-        key: [each.item() if hasattr(each, "item") else each for each in values]
-        for key, values in vary.items()
-    }
-    if not lists or not 0 < (count := math.prod(map(len, lists.values()))) <= MAX_POINTS:
-        raise InputError(f"a campaign takes 1 to {MAX_POINTS:,} points; give --vary KEY=V1,V2,...")
-    grid = [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
-    if len(set(map(point_name, grid))) < count:
-        raise InputError("a value is given twice; to repeat a point on the simulated bench, vary sim.seed")
-    return grid
-
-
-def _benches(base: Bench, grid: list[Values], periods: int, laser_on: bool) -> list[Bench | InputError]:
-    """A point that cannot be is a failed point. If none can be, the mistake is in the command."""
-    benches: list[Bench | InputError] = []
-    for settings in grid:
-        try:
-            bench = check_models(build_bench(base.model_dump(exclude_unset=True), settings))
-            check_periods(bench, periods)
-            require_go_ahead(bench, laser_on)
-            benches.append(bench)
-        except InputError as error:
-            benches.append(error)
-    if isinstance(benches[0], InputError) and not any(isinstance(each, Bench) for each in benches):
-        raise benches[0]
-    return benches
-
-
-def _pool(benches: list[Bench], workers: int | None, scheduler: str | None) -> Pool:
-    if all(bench.is_simulated for bench in benches):
+def _pool(setups: list[Setup], has_mover: bool, workers: int | None, scheduler: str | None) -> Pool:
+    if (is_simulated := all(setup.is_simulated for setup in setups)) and not has_mover:
         return Pool(workers, scheduler)
     if scheduler or (workers or 1) > 1:
-        raise InputError("a real bench measures one point at a time; leave out --workers and --scheduler")
+        subject = "a campaign with before_point" if is_simulated else "a real bench"
+        raise InputError(f"{subject} measures one point at a time; leave out --workers and --scheduler")
     return Pool(1)
 
 
-def _summary(points: list[Values], benches: list[Bench | InputError], resumed: int, folder: Path) -> Campaign:
+def _summary(
+    points: list[Values], setups: list[Setup | InputError], resumed: int, folder: CampaignFolder, out: Path
+) -> Campaign:
+    if folder.holds_older_points:
+        raise BenchError(
+            f"no point could be measured, so {out} is as it was. The first: {points[0]['error']}"
+        )
     rows = [point["settings"] | table_row(point) for point in points]
-    measured = [(row, bench) for row, bench in zip(rows, benches, strict=True) if isinstance(bench, Bench)]
+    measured = [(row, each.bench) for row, each in zip(rows, setups, strict=True) if isinstance(each, Setup)]
     for row, bench in measured:
         row |= theory_columns(row, bench)
-    write_table(folder / TABLE, rows)
-    save_figure(campaign_figure(rows, theory_curves(measured)), folder / PLOT, dpi=150)
-    failed = sum(bool(point["error"]) for point in points)
-    return Campaign(points, resumed, failed, str(folder / TABLE), str(folder / PLOT))
+    write_table(out / TABLE, rows)
+    save_figure(campaign_figure(rows, theory_curves(measured)), out / PLOT, dpi=150)
+    if not (failed := sum(bool(point["error"]) for point in points)):
+        folder.drop_replaced()
+    warnings = [
+        f"The points that --force replaces are kept in {each} until this campaign is whole."
+        for each in folder.replaced
+    ]
+    return Campaign(points, resumed, failed, str(out / TABLE), str(out / PLOT), warnings, rows)

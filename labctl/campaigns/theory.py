@@ -8,12 +8,13 @@ import numpy as np
 
 from dsp.theory.capacity import capacity
 from dsp.theory.constraint import Constraint
-from labctl.bench.envelope import envelope_design
+from labctl.bench.envelope import envelope_constraint, envelope_design
 from labctl.bench.schema import Bench
 from labctl.campaigns.batch import Values
 from labctl.campaigns.figure import Curve, Curves
 from labctl.errors import InputError
 
+THEORY_COLUMNS = ("envelope", "design_rate_bits", "capacity_bits")
 _MOST_CURVES = 6
 _SNRS_DB = (-20, 35)  # past these, capacity takes seconds a point and tells nothing new
 
@@ -24,13 +25,15 @@ def _capacity_bits(constraint: Constraint, snr_db: float) -> float:
 
 def theory_columns(row: Values, bench: Bench) -> Values:
     """`envelope` says under which constraint the point was measured, and sorts the plot's series."""
-    constraint, snr_db = bench.envelope.constraint(), row["comm_snr_db"]
+    if row["error"] and bench.envelope.symbols_file:  # perhaps for want of that file
+        return dict.fromkeys(THEORY_COLUMNS)
+    constraint, snr_db = envelope_constraint(bench), row["comm_snr_db"]
     limit = (
         f"priority {bench.envelope.nsp:g}"
         if bench.envelope.nsp is not None
         else f"{constraint.kind} {constraint.limit:.3g}"
     )
-    columns: Values = {"envelope": limit, "design_rate_bits": None, "capacity_bits": None}
+    columns: Values = dict.fromkeys(THEORY_COLUMNS) | {"envelope": limit}
     if snr_db is not None and _SNRS_DB[0] <= snr_db <= _SNRS_DB[1]:
         columns["design_rate_bits"] = envelope_design(bench).rate_bits(constraint.noise_deviation(snr_db))
         columns["capacity_bits"] = _capacity_bits(constraint, snr_db)
@@ -62,7 +65,7 @@ def theory_curves(measured: list[tuple[Values, Bench]]) -> Curves:
     capacities, bounds, frontiers = [], [], []
     for row, bench in _firsts(linked, lambda row: row["envelope"]):
         snrs_db = _around([each["comm_snr_db"] for each, _ in linked], 12)
-        bits = [_capacity_bits(bench.envelope.constraint(), snr_db) for snr_db in snrs_db]
+        bits = [_capacity_bits(envelope_constraint(bench), snr_db) for snr_db in snrs_db]
         capacities.append(Curve(row["envelope"], snrs_db, bits))
     for row, bench in _firsts(ranged, lambda row: row["envelope"]):
         snrs_db, mean = (

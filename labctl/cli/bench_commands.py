@@ -78,7 +78,7 @@ def measure(
     """Transmit, record, and report range, velocity and rate."""
     settings = bench_for(bench, set_, calibration)
     extras = Extras(None, tracks, plot, force)
-    extras.claim([bench, calibration], [out, log])
+    extras.claim([bench, calibration, settings.envelope.symbols_file], [out, log])
     for path in filter(None, (out, log)):
         claim(path, force, [bench] if bench else [])
     laser_on = go_ahead(settings, laser_on)

@@ -35,7 +35,7 @@ def campaign(
     laser_on: LaserOn = False,
     set_: Set = None,
     force: Annotated[
-        bool, typer.Option("--force", help="Delete the folder's points, and start again.")
+        bool, typer.Option("--force", help="Start again, in place of the folder's points.")
     ] = False,
     as_json: Json = False,
 ) -> None:
@@ -44,7 +44,7 @@ def campaign(
 
     settings, grid = console.bench_for(bench, set_, calibration), parse_grid(vary)
     laser_on = console.go_ahead(settings, laser_on)
-    with console.progress_bar("Points") as progress:
+    with console.progress_bar("Periods") as progress:
         found = labctl.campaign(
             settings,
             vary=grid,

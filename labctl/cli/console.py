@@ -3,6 +3,7 @@
 import contextlib
 import datetime
 import json
+import logging
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -57,7 +58,9 @@ def bench_for(bench: Path | None, assignments: list[str] | None, calibration: Pa
 
 def go_ahead(bench: "Bench", laser_on: bool) -> bool:
     """At a terminal, ask for it."""
-    if laser_on or bench.is_simulated or bench.laser is None or not sys.stdin.isatty():
+    from labctl.running.setup import needs_go_ahead
+
+    if laser_on or not (bench.laser and needs_go_ahead(bench) and sys.stdin and sys.stdin.isatty()):
         return laser_on
     return ask(
         f"Light the laser at {bench.laser.power_dbm:g} dBm? Is the beam path safe? [y/N] "
@@ -66,7 +69,7 @@ def go_ahead(bench: "Bench", laser_on: bool) -> bool:
 
 def ask(question: str) -> str:
     print(question, end="", file=sys.stderr, flush=True)
-    if not (answer := sys.stdin.readline()):
+    if not (answer := sys.stdin and sys.stdin.readline()):
         print(file=sys.stderr)
         raise InputError("nobody is there to answer; run this at a terminal")
     return answer.strip()
@@ -81,6 +84,21 @@ def fail(message: str) -> None:
 def printable(text: str) -> str:
     """One line, in which a file's or an instrument's words cannot steer the terminal."""
     return "".join(character if character.isprintable() else " " for character in text)
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"warning: {printable(record.getMessage())}", file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def showing_warnings() -> Iterator[None]:
+    """Those that cannot wait for a result, such as the news of an earlier run's crash."""
+    logging.getLogger("labctl").addHandler(handler := _Warnings(logging.WARNING))
+    try:
+        yield
+    finally:
+        logging.getLogger("labctl").removeHandler(handler)
 
 
 def show(values: dict[str, Any], rows: Rows, as_json: bool) -> None:

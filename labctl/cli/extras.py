@@ -9,7 +9,7 @@ import typer
 
 from labctl.cli.console import Rows
 from labctl.errors import InputError
-from labctl.paths import check_picture_name, claim
+from labctl.paths import PathLike, check_picture_name, claim
 
 if TYPE_CHECKING:
     from labctl.analysis.results import Analysis
@@ -27,7 +27,7 @@ class Extras:
     plot: Path | None
     force: bool
 
-    def claim(self, inputs: Iterable[Path | None], outputs: Iterable[Path | None] = ()) -> None:
+    def claim(self, inputs: Iterable[PathLike | None], outputs: Iterable[Path | None] = ()) -> None:
         """Before any work is done. `outputs` are the command's others."""
         if self.plot:
             check_picture_name(self.plot)

@@ -44,6 +44,16 @@ def doctor(
         fail("; ".join(f"{each.name}: {each.problem}" for each in found.instruments if not each.ok))
 
 
+def off(bench: BenchFile = None, set_: Set = None, as_json: Json = False) -> None:
+    """Make every output safe, whoever left it on."""
+    found = labctl.off(labctl.load_bench(bench, overrides(set_)))
+    show(
+        found.to_dict(),
+        [("Bench", "simulated" if found.simulated else "real"), *found.outputs.items()],
+        as_json,
+    )
+
+
 def replay(
     log: Annotated[Path, typer.Argument(metavar="LOG", help="From --log of measure or doctor.")],
     as_json: Json = False,
@@ -99,4 +109,4 @@ def emulate(
         threading.Event().wait(seconds)
 
 
-COMMANDS = (doctor, emulate, replay, conform)
+COMMANDS = (doctor, off, emulate, replay, conform)

@@ -1,10 +1,12 @@
 """The `labctl` command, and the exit status of each way out."""
 
 import contextlib
-import io
+import functools
 import json
 import sys
-from typing import Annotated
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
@@ -17,11 +19,38 @@ from labctl.cli import (
     theory_commands,
     transfer_commands,
 )
-from labctl.cli.console import printable
-from labctl.errors import LabctlError, public_errors
+from labctl.cli.console import printable, showing_warnings
+from labctl.cli.streams import outlive_readers
+from labctl.errors import LabctlError, in_full, public_errors
+from labctl.paths import as_path
 from labctl.running.signals import endings_interrupt
 
 INTERRUPTED = 130
+
+
+class _InterruptedError(LabctlError):
+    """Typer would drop what a KeyboardInterrupt has to say of the files that it left."""
+
+    exit_status = INTERRUPTED
+
+
+def _expanded(value: Any) -> Any:
+    """A shell leaves the ~ in --out=~/run.h5 as it is."""
+    if isinstance(value, list):
+        return [_expanded(each) for each in value]
+    return as_path(value) if isinstance(value, Path) else value
+
+
+def _wrapped(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def call(**arguments: Any) -> None:
+        try:
+            command(**{name: _expanded(value) for name, value in arguments.items()})
+        except KeyboardInterrupt as interrupt:
+            raise _InterruptedError from interrupt
+
+    return call
+
 
 app = typer.Typer(
     add_completion=False,
@@ -37,7 +66,7 @@ for command in (
     *campaign_commands.COMMANDS,
     *instrument_commands.COMMANDS,
 ):
-    app.command(command.__name__.rstrip("_"))(command)
+    app.command(command.__name__.rstrip("_"))(_wrapped(command))
 
 
 @app.callback(invoke_without_command=True)
@@ -53,8 +82,9 @@ def _root(
 
 
 def run(arguments: list[str]) -> int:
+    details: dict[str, object] = {}
     try:
-        with endings_interrupt():
+        with endings_interrupt(), showing_warnings():
             status = app(arguments, prog_name="labctl", standalone_mode=False) or 0
         if status != INTERRUPTED:
             return int(status)  # a command that ends so has said why
@@ -62,22 +92,19 @@ def run(arguments: list[str]) -> int:
     except KeyboardInterrupt:
         status, message = INTERRUPTED, "interrupted"
     except LabctlError as error:
-        status, message = error.exit_status, str(error)
+        status, message, details = error.exit_status, in_full(error), error.details()
     except typer.TyperException as error:
         status, message = 2, f"{error.format_message()} See --help."
     except MemoryError:
         status, message = 1, "out of memory; work on a shorter capture"
-    if status:
-        print(f"labctl: {printable(message)}", file=sys.stderr)
-        # emulate has printed its object by the time it is interrupted.
-        if "--json" in arguments and (status != INTERRUPTED or "emulate" not in arguments):
-            print(json.dumps({"error": message, "exit_status": status}))
+    print(f"labctl: {printable(message)}", file=sys.stderr)
+    # emulate has printed its object by the time it is interrupted.
+    if "--json" in arguments and (status != INTERRUPTED or "emulate" not in arguments):
+        with contextlib.suppress(OSError):
+            print(json.dumps({"error": message, "exit_status": status} | details), flush=True)
     return int(status)
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a legacy console has no µ or ±
-    with contextlib.suppress(BrokenPipeError):
-        sys.exit(run(sys.argv[1:]))
+    outlive_readers()
+    sys.exit(run(sys.argv[1:]))

@@ -11,13 +11,15 @@ from drivers.awg import Playback
 from drivers.errors import InstrumentError, NoTriggerError, UnfitError
 from drivers.scope import ScopeSetup, Vertical
 from labctl.bench.envelope import envelope_symbols
-from labctl.bench.load import as_bench, build_bench
+from labctl.bench.load import build_bench
 from labctl.bench.schema import Bench
 from labctl.errors import InputError, public_errors
 from labctl.paths import PathLike
 from labctl.result import Result
 from labctl.running.measurement import measure
-from labctl.running.session import Session, open_session
+from labctl.running.opening import open_session
+from labctl.running.session import Session
+from labctl.running.setup import set_up
 
 _Check = Callable[[Session, str], bool]
 
@@ -176,7 +178,7 @@ _NEED_THE_TRUTH = (_plays_the_volts_asked, _measures_the_scene)
 @public_errors()
 def conform(name: str, bench: Bench | PathLike | None = None, *, laser_on: bool = False) -> list[Check]:
     """Check the driver of one table, such as "scope". Outputs go on as in a measurement, within the bench's limits."""
-    with open_session(as_bench(bench), laser_on) as session:
+    with open_session(set_up(bench), laser_on) as session:
         if name not in session.drivers:
             raise InputError(f"the bench has no {name}; choose from {', '.join(session.drivers)}")
         own = _BY_ROLE[session.bench.instruments[name].role]

@@ -7,18 +7,23 @@ from dsp.base import Array
 from labctl.bench.envelope import envelope_symbols
 from labctl.bench.load import as_bench, files_of
 from labctl.bench.schema import Bench
-from labctl.errors import InputError, public_errors
+from labctl.errors import InputError, State, public_errors
 from labctl.paths import PathLike, claim
 from labctl.result import Result
 from labctl.running.capture import frame_periods
-from labctl.running.connection import Connection, connect
+from labctl.running.connection import Connection, Log, connect
+from labctl.running.opening import lease_on
 from labctl.running.session import Session
+from labctl.running.setup import set_up
 from labctl.running.traffic_log import logging_to
 
 
 @dataclass(frozen=True, kw_only=True)
 class Finding(Result):
-    """`errors` is what its error queue held. Those are from earlier use, and no fault by themselves."""
+    """`errors` is what its error queue held. Those are from earlier use, and no fault by themselves.
+
+    `output` is None for an instrument that has none.
+    """
 
     name: str
     model: str
@@ -28,7 +33,11 @@ class Finding(Result):
     problem: str | None = None
     cure: str | None = None
     errors: list[str] = field(default_factory=list)
-    output_on: bool | None = None
+    output: State | None = None
+    output_on: bool | None = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "output_on", {"on": True, "off": False}.get(self.output or ""))
 
 
 @dataclass(frozen=True)
@@ -43,26 +52,34 @@ def doctor(
     bench: Bench | PathLike | None = None, *, log: PathLike | None = None, force: bool = False
 ) -> Diagnosis:
     """Examine every instrument, also after one has failed. `log` is a file for the traffic."""
-    settings, log_path = as_bench(bench), None if log is None else claim(log, force, files_of(bench))
-    with logging_to(log_path, "doctor") as traffic, connect(settings, traffic) as connection:
-        return examine(connection)
+    settings = as_bench(bench)
+    log_path = None if log is None else claim(log, force, files_of(bench, settings))
+    with logging_to(log_path, "doctor", settings) as traffic:
+        return diagnose(settings, traffic)
 
 
-def examine(connection: Connection) -> Diagnosis:
-    session, symbols = Session(connection), envelope_symbols(connection.bench)
+def diagnose(bench: Bench, log: Log | None = None) -> Diagnosis:
+    """It takes the lock, since its questions would come between those of a run, and empty its error queues."""
+    with lease_on(setup := set_up(bench)), connect(setup, log) as connection:
+        return examine(connection, envelope_symbols(setup.bench))
+
+
+def examine(connection: Connection, symbols: Array) -> Diagnosis:
+    session = Session(connection)
     findings = [_examine(session, name, symbols) for name in connection.drivers]
-    return Diagnosis(all(finding.ok for finding in findings), connection.simulated is not None, findings)
+    return Diagnosis(all(finding.ok for finding in findings), connection.setup.is_simulated, findings)
 
 
 def _examine(session: Session, name: str, symbols: Array) -> Finding:
-    driver, errors, is_on, problem = session.drivers[name], [], None, ""
+    driver, errors, problem = session.drivers[name], [], ""
     try:
         driver.connect()
         errors = driver.errors()
         session.check(name, symbols)
         if name == "scope":
             frame_periods(session.bench, 2)
-        is_on = is_output_on(session, name)
+        if name in session.outputs.states:
+            session.outputs.ask(name)
     except (InstrumentError, InputError) as error:
         problem = str(error)
     problem, _, cure = problem.partition("; ")
@@ -75,17 +92,5 @@ def _examine(session: Session, name: str, symbols: Array) -> Finding:
         problem=problem or None,
         cure=cure or None,
         errors=errors,
-        output_on=is_on,
+        output=session.outputs.states.get(name),
     )
-
-
-def is_output_on(session: Session, name: str) -> bool | None:
-    bench, driver = session.bench, session.drivers[name]
-    channels = {
-        "awg": (bench.awg.channel,),
-        "sweep_awg": bench.sweep_channels,
-        "bias": (session.bias_setup.channel,),
-    }
-    if name in channels:
-        return any(driver.is_on(channel) for channel in channels[name])
-    return bool(driver.is_on()) if name == "laser" else None

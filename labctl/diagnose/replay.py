@@ -3,7 +3,6 @@
 import binascii
 import zlib
 from dataclasses import dataclass
-from pathlib import Path
 
 from drivers.errors import InstrumentError
 from drivers.transports.traffic import Entry, ReplayError, ReplayLink
@@ -12,11 +11,16 @@ from labctl.bench.load import build_bench
 from labctl.diagnose.doctor import examine
 from labctl.errors import BenchError, InputError, LabctlError, public_errors
 from labctl.files.calibration_file import as_calibration
-from labctl.paths import PathLike
+from labctl.paths import PathLike, as_path
 from labctl.result import Result
-from labctl.running.connection import CLOCK, Connection, make_drivers
-from labctl.running.measurement import run_measurement
-from labctl.running.traffic_log import DONE, outcome_of, read_log
+from labctl.running.bench import RunningBench
+from labctl.running.connection import CLOCK, Connection, addresses_of
+from labctl.running.links import make_drivers
+from labctl.running.measurement import take
+from labctl.running.opening import running
+from labctl.running.recorder import Recorder
+from labctl.running.setup import Setup
+from labctl.running.traffic_log import DONE, logged_symbols, outcome_of, read_log
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,7 @@ class Replay(Result):
 @public_errors()
 def replay(path: PathLike) -> Replay:
     """Repeat a logged run with no instrument. It fails if a driver says or concludes anything else than it did."""
-    entries = read_log(Path(path))
+    entries = read_log(as_path(path))
     try:
         return _replay(entries)
     except ReplayError as error:
@@ -47,17 +51,20 @@ def _replay(entries: list[Entry]) -> Replay:
         name: ReplayLink(resource, (entry for entry in entries if entry.get("instrument") == name))
         for name, resource in resources.items()
     }
-    connection = Connection(
-        bench, make_drivers(bench, lambda name, *_: links[name]), links[CLOCK].clock, lambda _: None
-    )
-    outcome, analysis = DONE, None
+    arguments, outcome, analysis = heading["arguments"], DONE, None
+    stored = arguments.get("calibration")
+    setup = Setup(bench, as_calibration(stored, "the log's calibration") if stored else None)
+    drivers = make_drivers(addresses_of(bench), lambda name, *_: links[name])
+    connection = Connection(setup, drivers, links[CLOCK].clock, lambda _: None)
     try:
+        symbols = logged_symbols(bench, arguments)
         if heading["procedure"] == "doctor":
-            examine(connection)
+            examine(connection, symbols)
         else:
-            stored = heading["arguments"]["calibration"]
-            calibration = as_calibration(stored, "the log's calibration") if stored else None
-            analysis = run_measurement(connection, int(heading["arguments"]["periods"]), calibration)
+            with running(connection) as session:
+                (replayed := RunningBench(session)).transmit(symbols)
+                analyzer = take(replayed, int(arguments["periods"]), Recorder(None))
+            analysis = analyzer.result()
     except (InstrumentError, LabctlError) as error:
         outcome = outcome_of(error)
     for link in links.values():

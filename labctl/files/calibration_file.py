@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from calibration.model import VERSION, Calibration
 from labctl.bench.template import toml_value
 from labctl.errors import InputError
-from labctl.paths import PathLike, replacing
+from labctl.paths import PathLike, as_path, replacing
 from recordings.text import read_text
 
 _PREFACE = "# A labctl calibration. Units are SI, and each uncertainty is one standard deviation.\n"
@@ -36,7 +36,7 @@ def as_calibration(content: Any, source: object) -> Calibration:
 def load_calibration(path: PathLike | None) -> Calibration | None:
     if path is None:
         return None
-    text = read_text(Path(path), 1_000_000)
+    text = read_text(as_path(path), 1_000_000)
     try:
         content = json.loads(text) if text.lstrip().startswith("{") else tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -52,6 +52,7 @@ def write_calibration(path: Path, calibration: Calibration) -> None:
     lines = [_PREFACE, *(f"{key} = {toml_value(content[key])}" for key in ("format", "version"))]
     for name, step in content["steps"].items():
         lines += ["", f"[steps.{name}]", f"date = {step['date']}"]
+        lines += ["simulated = true"] * step["simulated"]
         for group in ("instruments", "settings", "values", "curves"):
             lines += [
                 f"{group}.{json.dumps(key) if '.' in key else key} = {toml_value(each)}"

@@ -7,9 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from labctl.bench.load import as_bench
+from numpy.typing import ArrayLike
+
+from labctl.bench.load import as_bench, files_of
 from labctl.bench.schema import Bench
 from labctl.errors import BenchError, InputError, public_errors
+from labctl.files.arrays import symbols_of
 from labctl.files.header import new_header
 from labctl.files.info import FileInfo, channel_notes, recording_info
 from labctl.files.segment_times import UNUSED_INTERVAL, assumed_times_s
@@ -21,7 +24,6 @@ from recordings.foreign.joining import assign_roles, common_rate_hz, joined_fram
 from recordings.model import Frame, Header, StorageError
 from recordings.reader import Recording
 from recordings.stretch import Part, parts_between
-from recordings.symbols import read_symbols
 from recordings.writer import RecordingWriter
 
 RATE_KEY = "scope.sample_rate_hz"
@@ -44,7 +46,7 @@ def import_files(
     *,
     out: PathLike,
     mapping: Mapping[str, str],
-    symbols: PathLike | None = None,
+    symbols: PathLike | ArrayLike | None = None,
     bench: Bench | PathLike | None = None,
     dtype: str | None = None,
     skip_bytes: int = 0,
@@ -61,8 +63,7 @@ def import_files(
     header of `skip_bytes`. `start_s` and `stop_s` keep a stretch, whose first sample becomes time zero.
     """
     sources = as_paths(paths)
-    others = [each for each in (symbols, bench) if each and not isinstance(each, Bench)]
-    path = claim(out, force, [*sources, *others])
+    path = claim(out, force, [*sources, *files_of(symbols, bench)])
     header, frames, total = foreign_recording(
         sources, mapping, symbols, bench, Reading(dtype, skip_bytes, samples, start_s, stop_s), notes
     )
@@ -83,7 +84,7 @@ def import_files(
 def foreign_recording(
     sources: list[Path],
     mapping: Mapping[str, str],
-    symbols: PathLike | None,
+    symbols: PathLike | ArrayLike | None,
     bench: Bench | PathLike | None,
     reading: Reading,
     notes: str,
@@ -91,10 +92,23 @@ def foreign_recording(
     """The header, the frames and the number of samples."""
     if not sources:
         raise InputError("no file was given; name one or more")
-    bench = as_bench(bench)
     bare = (reading.dtype, reading.skip_bytes, reading.samples)
     files = [(source, read_foreign(source, *bare)[1]) for source in sources]
     roles = assign_roles(files, {role: str(name) for role, name in mapping.items()})
+    return joined_recording(
+        roles, [source.name for source in sources], symbols, as_bench(bench), reading, notes
+    )
+
+
+def joined_recording(
+    roles: dict[str, Channel],
+    names: list[str],
+    symbols: PathLike | ArrayLike | None,
+    bench: Bench,
+    reading: Reading,
+    notes: str = "",
+) -> tuple[Header, Iterator[Frame], int]:
+    """`names` are those of the files that the channels come from."""
     if roles.keys() == {"sync"}:
         raise InputError("a sync channel alone holds nothing to analyse; map i, iq or apd as well")
     rate_hz, remarks = common_rate_hz(roles), channel_notes(roles.values())
@@ -114,15 +128,13 @@ def foreign_recording(
     parts, timing = _timed_parts(roles, rate_hz, bench, reading, remarks)
     origin = {
         "kind": "imported",
-        "files": [source.name for source in sources],
+        "files": names,
         "channels": {role: channel.name for role, channel in roles.items()},
         "assumed": assumed,
         **timing,
         "notes": remarks,
     }
-    header = new_header(
-        rate_hz, bench, origin, None if symbols is None else read_symbols(Path(symbols)), notes
-    )
+    header = new_header(rate_hz, bench, origin, None if symbols is None else symbols_of(symbols), notes)
     return header, joined_frames(roles, parts, rate_hz), sum(part.end - part.first for part in parts)
 
 

@@ -4,14 +4,13 @@ import dataclasses
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from labctl.bench.load import build_bench
 from labctl.errors import public_errors
-from labctl.paths import PathLike
+from labctl.paths import PathLike, as_path
 from labctl.progress import Progress, silent
 from labctl.result import Result
 from recordings import recovery
@@ -83,7 +82,7 @@ def info(
     progress: Progress = silent,
 ) -> FileInfo:
     """The channels of a recording, or of any file that can be imported. Every checksum is verified."""
-    path = Path(path)
+    path = as_path(path)
     if dtype is None and not skip_bytes and samples is None and is_recording(path):
         with Recording(path) as recording:
             recording.verify(progress)
@@ -96,7 +95,7 @@ def info(
 @public_errors()
 def recover(path: PathLike, *, progress: Progress = silent) -> FileInfo:
     """Let any HDF5 reader open a recording whose writer was killed. It is mended in place; no sample changes."""
-    with Recording(Path(path), salvage=True) as recording:
+    with Recording(as_path(path), salvage=True) as recording:
         was_mended = recovery.recover(recording, progress)
         found = recording_info(recording)
     remarks = [] if was_mended else ["It was closed properly, so nothing was changed."]

@@ -3,13 +3,15 @@
 import math
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import xxhash
 
-from drivers.errors import InstrumentError, NoTriggerError
+from drivers.errors import AbandonedError, InstrumentError, NoTriggerError
 from drivers.scope import ScopeSetup, Trace, Vertical
+from dsp.link.receiver import check_sampling
 from labctl.bench.schema import Bench
-from labctl.errors import BenchError, InputError
+from labctl.errors import BenchError, InputError, public_errors
 from labctl.running.session import Session
 from recordings.layout import GAP_BYTES
 from recordings.model import Frame, Samples
@@ -30,47 +32,63 @@ def frame_periods(bench: Bench, periods: int) -> int:
             f"a frame of {wanted} periods of {period_samples:.4g} samples is beyond the limits of 32 a period and"
             f" {MAX_FRAME_SAMPLES:,} a frame; change sweep.period_s, scope.sample_rate_hz or scope.frame_periods"
         )
-    if bench.scope.apd_channel and bench.scope.sample_rate_hz < 0.999 * bench.symbol_rate_hz:
-        raise InputError(
-            f"the link needs a sample or more for each symbol; raise scope.sample_rate_hz to {bench.symbol_rate_hz:g},"
-            " or lower the symbol rate"
-        )
+    if bench.scope.apd_channel:
+        with public_errors():
+            check_sampling(bench.scope.sample_rate_hz, bench.symbol_rate_hz)
     return wanted + wanted % 2
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CapturedFrame(Frame):
+    """A frame from the scope. It holds whole periods, at the sample rate that the scope really gave."""
+
+    sample_rate_hz: float
+    periods: int
+
+
 class Capture:
-    """The scope of one session. The vertical ranges are fitted to the signals when it is made."""
+    """The scope of one session. Fit its ranges before the first frame."""
 
     def __init__(self, session: Session) -> None:
-        self._session, self._bench = session, session.bench
+        self._session = session
         self._applied: ScopeSetup | None = None
         self._digests: deque[int] = deque(maxlen=8)
+        self._verticals: dict[int, Vertical] = {}
+        self.restart()
+
+    @property
+    def _bench(self) -> Bench:
+        return self._session.bench
+
+    def restart(self) -> None:
+        """The next frame is at time zero."""
         self._faults: list[str] = []
         self._zero_s: float | None = None
-        self._verticals: dict[int, Vertical] = {}
-        self.fit_ranges()
+        self._rates_hz: dict[tuple[float, int], float] = {}
 
-    def frames(self, periods: int, most_segments: int | None = None) -> Iterator[tuple[Frame, float, int]]:
-        """Frames, each with its sample rate and its number of periods, until there are `periods` in all."""
+    def frames(self, periods: int, most_segments: int | None = None) -> Iterator[CapturedFrame]:
+        """Until there are `periods` in all."""
         bench, each = self._bench, frame_periods(self._bench, periods)
         most_segments = most_segments or self._session.retrying(self._session.scope.limits).max_segments
         fitting = int(_FRAME_SAMPLES / (each * bench.sweep.period_s * bench.scope.sample_rate_hz))
-        setup = self._setup(each, max(min(most_segments, fitting, math.ceil(periods / each)), 1))
-        rate_hz = None
+        count = max(min(most_segments, fitting, math.ceil(periods / each)), 1)
         while periods > 0:
-            segments, now_s = self._acquire(setup), self._session.clock()
+            segments, now_s = self._acquire(self._setup(each, count)), self._session.clock()
             last = next(iter(segments[-1].values()))
-            if (rate_hz := rate_hz or last.sample_rate_hz) != last.sample_rate_hz:
-                raise BenchError("the scope's sample rate changed during the run; leave its knobs alone")
+            self._check_rate(last.sample_rate_hz, each)
             # The scope's own stamps give the times between segments, and the bench's clock that of the last.
-            first_trigger_s = now_s - last.trigger_s - last.start_s - len(last.codes) / rate_hz
+            first_trigger_s = now_s - last.trigger_s - last.start_s - len(last.codes) / last.sample_rate_hz
             for traces in segments:
                 if periods > 0:
-                    frame, count = self._frame(traces, first_trigger_s, min(each, periods))
-                    yield frame, rate_hz, count
-                    periods -= count
+                    yield (frame := self._frame(traces, first_trigger_s, min(each, periods)))
+                    periods -= frame.periods
 
-    def _frame(self, traces: dict[int, Trace], first_trigger_s: float, most: int) -> tuple[Frame, int]:
+    def _check_rate(self, rate_hz: float, periods: int) -> None:
+        """A scope may give another rate for another length, but not for the same."""
+        if self._rates_hz.setdefault((self._bench.scope.sample_rate_hz, periods), rate_hz) != rate_hz:
+            raise BenchError("the scope's sample rate changed during the run; leave its knobs alone", "scope")
+
+    def _frame(self, traces: dict[int, Trace], first_trigger_s: float, most: int) -> CapturedFrame:
         trace, period_s = next(iter(traces.values())), self._bench.sweep.period_s
         first, sweep_start, count = _whole_periods(trace, period_s)
         last = first + round(min(count, most) * period_s * trace.sample_rate_hz)
@@ -84,7 +102,14 @@ class Capture:
             )
         gap = f"{len(self._faults)} lost: {self._faults[0]}"[:GAP_BYTES] if self._faults else ""
         self._faults = []
-        return Frame(channels, time_s - self._zero_s, sweep_start, gap=gap), min(count, most)
+        return CapturedFrame(
+            channels,
+            time_s - self._zero_s,
+            sweep_start,
+            gap=gap,
+            sample_rate_hz=trace.sample_rate_hz,
+            periods=min(count, most),
+        )
 
     def _setup(self, periods: int, segments: int = 1) -> ScopeSetup:
         table, duration_s = self._bench.scope, periods * self._bench.sweep.period_s
@@ -108,7 +133,11 @@ class Capture:
                     self._session.scope.configure(setup)
                 self._applied = setup
                 return self._fresh(self._session.scope.acquire(table.timeout_s))
+            except AbandonedError:
+                self._session.check_not_stopped()  # it knows why
+                raise
             except InstrumentError as error:
+                self._session.check_not_stopped()
                 self._applied, failures = None, failures + 1
                 # A trigger that has never come is a matter of wiring, and waiting longer will not mend it.
                 if failures > table.retries or (isinstance(error, NoTriggerError) and not self._digests):
@@ -122,7 +151,7 @@ class Capture:
         digest = xxhash.xxh3_64_intdigest(b"".join(trace.codes[:65536].tobytes() for trace in traces))
         if digest in self._digests and any(trace.codes.min() < trace.codes.max() for trace in traces):
             raise NoTriggerError(
-                f"{self._session.scope.link.resource} gave its last record again; check the trigger"
+                f"{self._session.scope.link.resource} gave its last record again; check the trigger", "scope"
             )
         self._digests.append(digest)
         return segments
@@ -165,6 +194,7 @@ def _whole_periods(trace: Trace, period_s: float) -> tuple[int, float, int]:
     count = math.floor((len(trace.codes) - first + 0.5) / period)
     if count < 1:
         raise BenchError(
-            "the scope's record holds no whole period; shorten sweep.period_s, or lower scope.sample_rate_hz"
+            "the scope's record holds no whole period; shorten sweep.period_s, or lower scope.sample_rate_hz",
+            "scope",
         )
     return first, round(start - first, 6), count

@@ -2,20 +2,20 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from drivers.registry import driver_class
+from drivers.bias_source import BiasSetup
 from drivers.sim.bench import SimulatedBench
 from drivers.transports.link import Link
-from drivers.transports.serial_line import SerialLink
 from drivers.transports.traffic import Entry, LoggedLink
-from drivers.transports.visa import VisaLink
-from labctl.bench.instruments import InstrumentTable
 from labctl.bench.schema import Bench
 from labctl.errors import InputError
 from labctl.running import simulation
+from labctl.running.links import Address, make_drivers, plain_link
+from labctl.running.outputs import Wiring
+from labctl.running.setup import Setup
 
 Log = Callable[[Entry], None]
 CLOCK = "bench"  # its readings stand in a log under this name
@@ -25,41 +25,44 @@ CLOCK = "bench"  # its readings stand in a log under this name
 class Connection:
     """`drivers` are by table. `clock` and `sleep` run on the bench's time, which a simulation keeps itself."""
 
-    bench: Bench
+    setup: Setup
     drivers: dict[str, Any]
     clock: Callable[[], float] = time.monotonic
     sleep: Callable[[float], None] = time.sleep
     simulated: SimulatedBench | None = None
 
 
-def make_drivers(bench: Bench, link_to: Callable[[str, InstrumentTable, bool], Link]) -> dict[str, Any]:
-    """Two tables with one address share a driver, since many instruments take one connection only."""
-    drivers: dict[str, Any] = {}
+def addresses_of(
+    bench: Bench, names: Iterable[str] | None = None, visa_library: str = ""
+) -> dict[str, Address]:
+    addresses = {}
     for name, table in bench.instruments.items():
-        if table.resource is None:
-            raise InputError(
-                f"{name}.resource is missing; give every instrument's address, or none to simulate"
-            )
-        kind = driver_class(table.role, table.model)
-        twin = next((other for other in drivers if bench.instruments[other].resource == table.resource), None)
-        is_shared = twin and type(drivers[twin]) is kind
-        drivers[name] = drivers[twin] if twin and is_shared else kind(link_to(name, table, kind.is_serial))
-    return drivers
+        if names is None or name in names:
+            if table.resource is None:
+                raise InputError(
+                    f"{name}.resource is missing; give every instrument's address, or none to simulate"
+                )
+            addresses[name] = Address(table.role, table.model, table.resource, table.timeout_s, visa_library)
+    return addresses
+
+
+def wiring_of(bench: Bench, sleep: Callable[[float], None] = time.sleep) -> Wiring:
+    keys = {"channel", "max_voltage_v", "current_limit_a", "step_v", "ramp_v_per_s"}
+    bias = BiasSetup(**(bench.bias.model_dump(include=keys) if bench.bias else {}), sleep=sleep)
+    return Wiring({"awg": (bench.awg.channel,), "sweep_awg": bench.sweep_channels}, bias)
 
 
 @contextlib.contextmanager
-def connect(bench: Bench, log: Log | None = None) -> Iterator[Connection]:
+def connect(setup: Setup, log: Log | None = None, names: Iterable[str] | None = None) -> Iterator[Connection]:
+    """To the instruments with these `names`, or to all."""
     with contextlib.ExitStack() as stack:
-        addressed, simulated = bench, None
-        if bench.is_simulated:
-            bench = simulation.suited(bench)
-            simulated = stack.enter_context(simulation.simulate(bench))
-            addressed = simulation.with_addresses(bench, simulated)
+        addressed, simulated = setup.bench, None
+        if setup.is_simulated:
+            simulated = stack.enter_context(simulation.simulate(setup.bench))
+            addressed = simulation.with_addresses(setup.bench, simulated)
 
-        def link_to(name: str, table: InstrumentTable, is_serial: bool) -> Link:
-            # An installed vendor library has no business with our own loopback ports.
-            address, library = (str(table.resource), table.timeout_s), "@py" if simulated else ""
-            link = SerialLink(*address) if is_serial else VisaLink(*address, library)
+        def link_to(name: str, address: Address, is_serial: bool) -> Link:
+            link = plain_link(name, address, is_serial)
             return LoggedLink(link, name, log) if log else link
 
         def clock() -> float:
@@ -70,7 +73,8 @@ def connect(bench: Bench, log: Log | None = None) -> Iterator[Connection]:
 
         if log:
             log({"bench": addressed.as_dict()})
-        drivers = make_drivers(addressed, link_to)
+        # An installed vendor library has no business with our own loopback ports.
+        drivers = make_drivers(addresses_of(addressed, names, "@py" if simulated else ""), link_to)
         for driver in drivers.values():
             stack.callback(driver.close)
-        yield Connection(bench, drivers, clock, simulated.wait if simulated else time.sleep, simulated)
+        yield Connection(setup, drivers, clock, simulated.wait if simulated else time.sleep, simulated)

@@ -1,13 +1,11 @@
 """A first measurement, on the simulated bench."""
 
-from pathlib import Path
-
 from labctl.analysis.overview_figure import overview_figure
 from labctl.analysis.results import Analysis
 from labctl.bench.load import Overrides, load_bench
 from labctl.drawing import save_figure
 from labctl.errors import InputError, public_errors
-from labctl.paths import PathLike, claim
+from labctl.paths import PathLike, as_path, claim
 from labctl.progress import Progress, silent
 from labctl.running.measurement import measure
 from recordings.reader import Recording
@@ -28,7 +26,7 @@ def demo(
     bench = load_bench(overrides=_SCENE | dict(overrides or {}))
     if not bench.is_simulated:
         raise InputError("the demo drives no real instrument; use labctl measure with a bench file")
-    recording_path, picture_path = (claim(Path(out) / name, force) for name in ("demo.h5", "demo.png"))
+    recording_path, picture_path = (claim(as_path(out) / name, force) for name in ("demo.h5", "demo.png"))
     result = measure(bench, periods=DEMO_PERIODS, out=recording_path, force=force, progress=progress)
     with Recording(recording_path) as recording:
         save_figure(overview_figure(recording, result), picture_path, dpi=110)

@@ -1,27 +1,23 @@
 """Measure: transmit, capture, record and analyse."""
 
-import contextlib
 import itertools
-from pathlib import Path
+from typing import Any
 
-from calibration.model import Calibration
+import numpy as np
+
 from labctl.analysis.analyzer import Analyzer
 from labctl.analysis.results import Analysis
 from labctl.bench.envelope import envelope_symbols
-from labctl.bench.load import as_bench, files_of
+from labctl.bench.load import files_of
 from labctl.bench.schema import Bench
 from labctl.errors import InputError, public_errors
-from labctl.files.calibration_file import load_calibration
-from labctl.files.header import new_header
-from labctl.paths import PathLike, claim
+from labctl.paths import PathLike, claim_each
 from labctl.progress import Progress, silent
-from labctl.running.calibrated import Hold, calibrated_bench
-from labctl.running.capture import Capture, frame_periods
-from labctl.running.connection import Connection, connect
-from labctl.running.session import require_go_ahead, running
-from labctl.running.signals import uninterrupted
+from labctl.running.bench import RunningBench, run_bench
+from labctl.running.capture import frame_periods
+from labctl.running.recorder import Recorder
+from labctl.running.setup import set_up
 from labctl.running.traffic_log import logging_to
-from recordings.writer import RecordingWriter
 
 MAX_PERIODS = 20_000_000  # the track alone then takes over half a gigabyte
 
@@ -45,55 +41,41 @@ def measure(
     is a file from `calibrate`, `laser_on` the go-ahead for a real laser, and `log` a file for the
     traffic with the instruments.
     """
-    known = load_calibration(calibration)
-    settings = calibrated_bench(as_bench(bench), known)
-    check_periods(settings, periods)
-    require_go_ahead(settings, laser_on)
-    path, log_path = (
-        None if each is None else claim(each, force, files_of(bench, calibration)) for each in (out, log)
-    )
-    if path and log_path and path.resolve() == log_path.resolve():
-        raise InputError(f"{path} cannot be both the recording and the log")
-    stored = known.model_dump(mode="json") if known else None
-    with (
-        logging_to(log_path, "measure", periods=periods, calibration=stored) as traffic,
-        connect(settings, traffic) as connection,
+    setup = set_up(bench, calibration)
+    periods = checked_periods(setup.bench, periods)
+    inputs = files_of(bench, setup.bench, calibration)
+    path, log_path = claim_each({"recording": out, "log": log}, force, inputs)
+    symbols = envelope_symbols(setup.bench)
+    with logging_to(
+        log_path, "measure", setup.bench, periods=periods, calibration=setup.stored_calibration
+    ) as traffic:
+        with run_bench(setup, laser_on, traffic) as running:
+            running.transmit(symbols)
+            analyzer = take(running, periods, Recorder(path, notes, force), progress)
+        return analyzer.result()
+
+
+def checked_periods(bench: Bench, periods: Any) -> int:
+    if not (
+        isinstance(periods, int | float | np.integer)
+        and 1 <= periods <= MAX_PERIODS
+        and periods == int(periods)
     ):
-        return run_measurement(connection, periods, known, path, notes, progress)
+        raise InputError(f"periods is {periods!r}; it must be a whole number between 1 and {MAX_PERIODS:,}")
+    frame_periods(bench, int(periods))
+    return int(periods)
 
 
-def check_periods(bench: Bench, periods: int) -> None:
-    if not 1 <= periods <= MAX_PERIODS:
-        raise InputError(f"periods is {periods}; it must lie between 1 and {MAX_PERIODS:,}")
-    frame_periods(bench, periods)
-
-
-def run_measurement(
-    connection: Connection,
-    periods: int,
-    calibration: Calibration | None,
-    path: Path | None = None,
-    notes: str = "",
-    progress: Progress = silent,
-) -> Analysis:
-    symbols = envelope_symbols(connection.bench)
-    with running(connection) as session, contextlib.ExitStack() as stack:
-        session.transmit(symbols)
-        hold = Hold(session, calibration, symbols)
-        frames = Capture(session).frames(periods)
-        # Only with a first frame in hand is an older file of that name given up.
-        first = next(frames)
-        origin = {"kind": "simulated" if connection.simulated else "measured"}
-        stored = calibration.model_dump(mode="json") if calibration else None
-        header = new_header(first[1], session.bench, origin, symbols, notes, session.identities, stored)
-        analyzer, done = Analyzer(header, session.bench), 0
-        with uninterrupted():
-            writer = path and stack.enter_context(RecordingWriter(path, header, first[0]))
-        for frame, _, count in itertools.chain([first], frames):
-            if writer:
-                with uninterrupted():
-                    writer.append(frame)
-            progress(done := done + count, periods)
+def take(running: RunningBench, periods: int, recorder: Recorder, progress: Progress = silent) -> Analyzer:
+    """Capture, record and analyse. The result is left to be worked out, perhaps with the outputs off."""
+    running.start_afresh()
+    frames = running.frames(periods)
+    first, done = next(frames), 0
+    header = running.header(first.sample_rate_hz)
+    analyzer = Analyzer(header, running.bench)
+    with recorder:
+        for frame in itertools.chain([first], frames):
+            recorder.append(header, frame)
+            progress(done := done + frame.periods, periods)
             analyzer.feed(frame)
-            hold.tick()
-    return analyzer.result()
+    return analyzer

@@ -14,15 +14,16 @@ from dsp.waveform.sweep import Bend
 from labctl.analysis.analyzer import beat_of
 from labctl.bench.load import build_bench
 from labctl.bench.playback import drive_playback, sweep_playback
-from labctl.running.capture import Capture
-from labctl.running.session import Session
+from labctl.running.bench import RunningBench
 
 _CLIPPED_SHARE = 1e-3
 
 
-class SessionRig:
-    def __init__(self, session: Session, prompt: Callable[[str], None] | None) -> None:
-        bench = session.bench
+class BenchRig:
+    """Making it turns the outputs on, with a steady envelope."""
+
+    def __init__(self, running: RunningBench, prompt: Callable[[str], None] | None) -> None:
+        session, bench = running.session, running.bench
         self.sweep, self.is_tuned_by_voltage = bench.sweep.sweep(), bench.sweep.source == "ramp"
         self.symbol_rate_hz, self.clock = bench.symbol_rate_hz, session.clock
         self.bias, self.bias_setup, self.power_meter = session.bias, session.bias_setup, session.power_meter
@@ -33,10 +34,16 @@ class SessionRig:
             * (bench.awg.amplifier_gain or 1)
         )
         self.most_drive_v = min(bench.awg.max_voltage_v, 0.999 * reach_v)
-        self._session, self._prompt = session, prompt
+        self._running, self._session, self._prompt = running, session, prompt
         self._scene = session.simulated.world.scene if session.simulated else None
-        self._capture: Capture | None = None
         self._reflector_m: float | None = None
+        running.transmit(np.full(64, 0.5), holds_bias=False)
+        if session.power_meter:
+            session.power_meter.configure(session.wavelength_m)
+
+    def set_bias(self, volts: float) -> None:
+        if self.bias:
+            self.bias.ramp(self.bias_setup, volts)
 
     def play_drive(self, volts: Array) -> None:
         self._session.play("awg", drive_playback(self._session.bench, volts, self._session.awg.limits()))
@@ -47,16 +54,14 @@ class SessionRig:
             self._session.play("sweep_awg", sweep_playback(bench, self._session.sweep_awg.limits()))
 
     def capture(self, periods: int, refit: bool = True) -> Shot:
-        if self._capture is None:
-            self._capture = Capture(self._session)
-        elif refit:
-            self._capture.fit_ranges()
-        frame, rate_hz, _ = next(self._capture.frames(periods, most_segments=1))
+        if refit:
+            self._running.refit_ranges()
+        frame = self._running.frame(periods)
         for role, samples in frame.channels.items():
             if samples.clipped > _CLIPPED_SHARE * len(frame):
                 raise FitError(f"channel {role} is clipped; widen the scope's range, or attenuate the light")
         apd_v = frame.channels["apd"].volts().astype(np.float32) if "apd" in frame.channels else None
-        return Shot(rate_hz, frame.sweep_start or 0.0, beat_of(frame), apd_v)
+        return Shot(frame.sample_rate_hz, frame.sweep_start or 0.0, beat_of(frame), apd_v)
 
     def place_reflector(self, range_m: float) -> None:
         if range_m != self._reflector_m:

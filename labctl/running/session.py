@@ -1,13 +1,12 @@
-"""Run a connected bench, and leave its outputs safe on every way out."""
+"""The instruments of a connected bench: check them, switch them, and outlive a link that fails."""
 
 import contextlib
 import functools
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import TypeVar
 
 from drivers.awg import Awg, Playback
-from drivers.bias_source import BiasSetup, BiasSource
+from drivers.bias_source import BiasSource
 from drivers.errors import AbandonedError, InstrumentError, LinkError, UnfitError
 from drivers.laser import Laser
 from drivers.power_meter import PowerMeter
@@ -15,19 +14,19 @@ from drivers.scope import Scope, ScopeSetup, Vertical
 from dsp.base import SPEED_OF_LIGHT_MPS, Array
 from labctl.bench.playback import envelope_playback, sweep_playback
 from labctl.bench.schema import Bench
-from labctl.errors import BenchError, InputError, UnsafeError
-from labctl.running.connection import Connection, Log, connect
-from labctl.running.signals import endings_interrupt, raise_if_interrupted, uninterrupted
+from labctl.errors import BenchError, InputError, State
+from labctl.running.connection import Connection, wiring_of
+from labctl.running.outputs import Outputs
+from labctl.running.signals import raise_if_interrupted
 
 _Result = TypeVar("_Result")
-_RUNNING: set["Session"] = set()
 
 
 class Session:
     """`halt` may be called from any thread. All else belongs to the one that runs the bench."""
 
     def __init__(self, connection: Connection) -> None:
-        self.bench, self.clock, self.simulated = connection.bench, connection.clock, connection.simulated
+        self.setup, self.clock, self.simulated = connection.setup, connection.clock, connection.simulated
         self.sleep, self.drivers = connection.sleep, connection.drivers
         self.awg: Awg = self.drivers["awg"]
         self.sweep_awg: Awg = self.drivers["sweep_awg"]
@@ -35,18 +34,17 @@ class Session:
         self.laser: Laser | None = self.drivers.get("laser")
         self.bias: BiasSource | None = self.drivers.get("bias")
         self.power_meter: PowerMeter | None = self.drivers.get("power_meter")
-        self._is_halted = threading.Event()
+        wiring = wiring_of(self.bench, self.sleep)
+        self.outputs, self.bias_setup = Outputs(self.drivers, wiring), wiring.bias
+        self._why_halted: str | None = None
+
+    @property
+    def bench(self) -> Bench:
+        return self.setup.bench
 
     @property
     def identities(self) -> dict[str, str]:
         return {name: driver.identity for name, driver in self.drivers.items()}
-
-    @property
-    def bias_setup(self) -> BiasSetup:
-        keys = {"channel", "max_voltage_v", "current_limit_a", "step_v", "ramp_v_per_s"}
-        return BiasSetup(
-            **(self.bench.bias.model_dump(include=keys) if self.bench.bias else {}), sleep=self.sleep
-        )
 
     @property
     def wavelength_m(self) -> float:
@@ -61,12 +59,16 @@ class Session:
 
     def _unless_halted(self, step: Callable[[], _Result]) -> _Result:
         self.check_not_stopped()
-        return step()
+        try:
+            return step()
+        except (AbandonedError, InstrumentError):
+            self.check_not_stopped()  # what fails once the outputs are gone is no fault
+            raise
 
     def check_not_stopped(self) -> None:
         raise_if_interrupted()
-        if self._is_halted.is_set():
-            raise AbandonedError("stopped")
+        if self._why_halted:
+            raise AbandonedError(self._why_halted)
 
     def check(self, name: str, symbols: Array) -> Playback | None:
         """Refuse what is beyond one instrument, and change nothing. An AWG gives what it would play."""
@@ -103,112 +105,60 @@ class Session:
         """Everything is checked, and both waveforms are loaded, before any output goes on."""
         bench = self.bench
         checked = {name: self.retrying(functools.partial(self.check, name, symbols)) for name in self.drivers}
-        playbacks = [
-            (self.drivers[name], playback) for name in ("sweep_awg", "awg") if (playback := checked[name])
-        ]
-        steps: list[Callable[[], None]] = [
-            functools.partial(awg.load, playback) for awg, playback in playbacks
-        ]
+        playbacks = {name: playback for name in ("sweep_awg", "awg") if (playback := checked[name])}
+        for name, playback in playbacks.items():
+            self._switch(name, "off", self.drivers[name].load, playback)
         if self.bias and bench.bias:
-            steps.append(functools.partial(self.bias.start, self.bias_setup, bench.bias.voltage_v))
-        steps += [functools.partial(awg.start, tuple(playback.volts)) for awg, playback in playbacks]
+            self._switch("bias", "on", self.bias.start, self.bias_setup, bench.bias.voltage_v)
+        for name, playback in playbacks.items():
+            self._switch(name, "on", self.drivers[name].start, tuple(playback.volts))
         if self.laser and bench.laser:
-            steps.append(functools.partial(self.laser.start, bench.laser.power_dbm, bench.sweep.carrier_hz))
-        for step in steps:
-            self.retrying(step)
+            self._switch("laser", "on", self.laser.start, bench.laser.power_dbm, bench.sweep.carrier_hz)
 
     def play(self, name: str, playback: Playback) -> None:
         """Replace what one AWG plays, while the rest of the bench runs on."""
-        self.retrying(functools.partial(self.drivers[name].load, playback))
-        self.retrying(functools.partial(self.drivers[name].start, tuple(playback.volts)))
+        self._switch(name, "off", self.drivers[name].load, playback)
+        self._switch(name, "on", self.drivers[name].start, tuple(playback.volts))
 
-    def halt(self) -> list[str]:
+    def _switch(self, name: str, state: State, call: Callable[..., None], *arguments: object) -> None:
+        def step() -> None:
+            with self.outputs.held(name):
+                self.check_not_stopped()  # while it is held, so that nothing goes on after a halt has passed
+                with self.outputs.switching(name, state):
+                    call(*arguments)
+
+        self.retrying(step)
+
+    def reach(self) -> None:
+        for name, driver in self.drivers.items():
+            try:
+                try:
+                    driver.connect()
+                except LinkError:
+                    driver.connect()  # once more, in case the last client left it busy
+            except InstrumentError as error:
+                raise BenchError(f"{name}: {error}", name) from error
+
+    def halt(self, why: str = "stopped") -> list[str]:
         """End any wait, let no further step begin, and make the outputs safe."""
-        self._is_halted.set()
+        self._why_halted = self._why_halted or why
         for driver in self.drivers.values():
             driver.abandon.set()
         return self.make_safe()
 
+    def give_way(self, why: str) -> None:
+        """Halt, and let go of the outputs' ports, since a serial one takes a single client."""
+        self.halt(why)
+        for name in self.outputs.states:
+            self.drivers[name].close()
+
+    def end(self) -> list[str]:
+        """From the thread that runs the bench, whose waits are over."""
+        self._why_halted = self._why_halted or "the bench is closed; open it again"
+        for driver in self.drivers.values():
+            driver.abandon.clear()
+        return self.make_safe()
+
     def make_safe(self) -> list[str]:
-        """All at once, so that none waits for one that is dead. Returns those that could not be confirmed."""
-        # One that was never reached was never told anything.
-        names = [name for name in ("laser", "awg", "sweep_awg", "bias") if self.identities.get(name)]
-        safe: set[str] = set()
-        groups = {
-            id(self.drivers[name]): [each for each in names if self.drivers[each] is self.drivers[name]]
-            for name in names
-        }
-        threads = [threading.Thread(target=self._make_safe, args=(group, safe)) for group in groups.values()]
-        for thread in threads:
-            thread.start()
-        for thread in threads:
-            thread.join()
-        return [name for name in names if name not in safe]
-
-    def _make_safe(self, names: list[str], safe: set[str]) -> None:
-        for name in names * 3:  # a further try goes over a new connection
-            with contextlib.suppress(Exception):  # whatever it is, it is reported as an output that may be on
-                if name not in safe:
-                    self._safe_step(name)()
-                    safe.add(name)
-
-    def _safe_step(self, name: str) -> Callable[[], None]:
-        driver = self.drivers[name]
-        if name in ("laser", "bias"):
-            return functools.partial(driver.make_safe, *([self.bias_setup] if name == "bias" else []))
-        channels = (self.bench.awg.channel,) if name == "awg" else self.bench.sweep_channels
-        return functools.partial(
-            driver.make_safe, tuple(each for each in channels if each <= driver.limits().channels)
-        )
-
-
-def halt_all() -> list[str]:
-    """Halt whatever runs a bench in this process. Returns the outputs that could not be confirmed safe."""
-    return [name for session in list(_RUNNING) for name in session.halt()]
-
-
-def require_go_ahead(bench: Bench, laser_on: bool) -> None:
-    if bench.laser and not bench.is_simulated and laser_on is not True:
-        raise InputError(
-            f"this would light a real laser at {bench.laser.power_dbm:g} dBm; when the beam path is safe, add"
-            " --laser-on (in Python, laser_on=True)"
-        )
-
-
-@contextlib.contextmanager
-def open_session(bench: Bench, laser_on: bool = False, log: Log | None = None) -> Iterator[Session]:
-    require_go_ahead(bench, laser_on)
-    with connect(bench, log) as connection, running(connection) as session:
-        yield session
-
-
-@contextlib.contextmanager
-def running(connection: Connection) -> Iterator[Session]:
-    session, cause = Session(connection), ""
-    with endings_interrupt():
-        try:
-            _RUNNING.add(session)
-            _reach(session)
-            yield session
-        except BaseException as error:
-            cause = f"{str(error) or 'interrupted'}. Also: "
-            raise
-        finally:
-            with uninterrupted():
-                _RUNNING.discard(session)
-                if failures := session.make_safe():
-                    raise UnsafeError(
-                        f"{cause}{' and '.join(failures)} could not be confirmed off and MAY STILL BE ON;"
-                        " turn it off by hand"
-                    )
-
-
-def _reach(session: Session) -> None:
-    for name, driver in session.drivers.items():
-        try:
-            try:
-                driver.connect()
-            except LinkError:
-                driver.connect()  # once more, in case the last client left it busy
-        except InstrumentError as error:
-            raise BenchError(f"{name}: {error}") from error
+        """Returns the outputs that could not be confirmed off. One that was never reached was never told anything."""
+        return self.outputs.make_safe([name for name, identity in self.identities.items() if identity])

@@ -45,6 +45,11 @@ def raise_if_interrupted() -> None:
         raise KeyboardInterrupt
 
 
+def forget_ctrl_c() -> None:
+    """A user's own program has caught it, and goes on."""
+    _received[:] = [number for number in _received if number != signal.SIGINT]
+
+
 @contextlib.contextmanager
 def uninterrupted() -> Iterator[None]:
     """Hold signals back until the block ends."""

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from drivers.sim import scene
-from drivers.sim.bench import SimulatedBench, emulator_class
+from drivers.sim.bench import EMULATORS, SimulatedBench, emulator_class
 from drivers.sim.device import Device
 from drivers.sim.faults import FAULTS, Faults
 from drivers.sim.world import Cable, Wiring, World
@@ -49,6 +49,11 @@ def suited(bench: Bench) -> Bench:
     )
     is_open = {key: key.partition(".")[2] not in given.get(key.partition(".")[0], {}) for key in suits}
     return build_bench(given, {key: value for key, value in suits.items() if is_open[key]})
+
+
+def is_emulated(identity: str) -> bool:
+    """Whether one of our own emulators gives this identity. Their serial numbers are no instrument's."""
+    return any(identity == getattr(emulator, "identity", None) for emulator in EMULATORS.values())
 
 
 def with_addresses(bench: Bench, simulated: SimulatedBench) -> Bench:

@@ -5,10 +5,17 @@ import json
 import threading
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
+import numpy as np
+
+from drivers.errors import InstrumentError
 from drivers.transports.traffic import Entry
-from labctl.errors import InputError
+from dsp.base import Array
+from labctl.bench.envelope import envelope_symbols
+from labctl.bench.schema import Bench
+from labctl.errors import BenchError, InputError
+from labctl.paths import Successor
 from labctl.running.connection import Log
 from labctl.version import SOFTWARE
 from recordings.text import read_text
@@ -22,31 +29,60 @@ def outcome_of(error: BaseException) -> str:
     return str(error) or "interrupted"
 
 
+def _symbols_to_log(bench: Bench) -> dict[str, list[float]]:
+    """A pattern from a file goes into the heading, since a replay has only the log."""
+    return {"symbols": envelope_symbols(bench).tolist()} if bench.envelope.symbols_file else {}
+
+
+def logged_symbols(bench: Bench, arguments: dict[str, Any]) -> Array:
+    return np.array(arguments["symbols"], float) if bench.envelope.symbols_file else envelope_symbols(bench)
+
+
+class _LogFile:
+    """It begins with its first entry. Past its size limit it leaves the samples out, and no longer replays."""
+
+    def __init__(self, path: Path, heading: Entry) -> None:
+        self._path, self._heading, self._lock = path, heading, threading.Lock()
+        self._opened: tuple[Successor, TextIO] | None = None
+
+    def __call__(self, entry: Entry) -> None:
+        if self._opened is None:
+            successor = Successor(self._path)
+            self._opened = successor, successor.path.open("w", encoding="ascii", buffering=1)
+            self(self._heading)
+        file = self._opened[1]
+        # A log that cannot be written must not stand in the way of turning the outputs off.
+        with self._lock, contextlib.suppress(OSError):
+            if file.tell() > MAX_LOG_BYTES and isinstance(entry.get("result"), dict):
+                entry["result"] = {"bytes": entry["result"]["bytes"]}
+            file.write(json.dumps(entry) + "\n")
+
+    def close(self, error: BaseException | None) -> None:
+        """The log of a failure is what a bug report wants. That of a refusal or an interrupt replaces no other."""
+        if self._opened is None:
+            return
+        successor, file = self._opened
+        with file:
+            self({"outcome": DONE if error is None else outcome_of(error)})
+        if error is None or isinstance(error, BenchError | InstrumentError):
+            successor.take_over()
+        elif successor.remark:
+            error.add_note(successor.remark)
+
+
 @contextlib.contextmanager
-def logging_to(path: Path | None, procedure: str, **arguments: Any) -> Iterator[Log | None]:
-    """Past its size limit, a log leaves the samples out, and no longer replays."""
+def logging_to(path: Path | None, procedure: str, bench: Bench, **arguments: Any) -> Iterator[Log | None]:
     if path is None:
         yield None
         return
-    lock, outcome = threading.Lock(), DONE
-    with path.open("w", encoding="ascii", buffering=1) as file:
-
-        def log(entry: Entry) -> None:
-            # A log that cannot be written must not stand in the way of turning the outputs off.
-            with lock, contextlib.suppress(OSError):
-                if file.tell() > MAX_LOG_BYTES and isinstance(entry.get("result"), dict):
-                    entry["result"] = {"bytes": entry["result"]["bytes"]}
-                file.write(json.dumps(entry) + "\n")
-
-        heading = {"format": _FORMAT, "version": _VERSION, "software": SOFTWARE}
-        log(heading | {"procedure": procedure, "arguments": arguments})
-        try:
-            yield log
-        except BaseException as error:
-            outcome = outcome_of(error)
-            raise
-        finally:
-            log({"outcome": outcome})
+    heading = {"format": _FORMAT, "version": _VERSION, "software": SOFTWARE}
+    log = _LogFile(path, heading | {"procedure": procedure, "arguments": arguments | _symbols_to_log(bench)})
+    try:
+        yield log
+    except BaseException as error:
+        log.close(error)
+        raise
+    log.close(None)
 
 
 def read_log(path: Path) -> list[Entry]:

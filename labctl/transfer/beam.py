@@ -5,16 +5,14 @@ import math
 
 import numpy as np
 
-from calibration.model import Calibration
 from drivers.awg import AwgLimits
 from dsp.base import Array
 from dsp.coding.pieces import SYMBOL_MULTIPLE
+from dsp.link.receiver import check_sampling
 from labctl.bench.load import build_bench
 from labctl.bench.schema import Bench
-from labctl.errors import BenchError
-from labctl.running.calibrated import Hold
-from labctl.running.capture import MAX_FRAME_SAMPLES, Capture, frame_periods
-from labctl.running.session import Session
+from labctl.running.bench import RunningBench
+from labctl.running.capture import MAX_FRAME_SAMPLES, frame_periods
 from recordings.model import Frame
 from recordings.symbols import MAX_SYMBOLS
 
@@ -42,10 +40,9 @@ def awg_symbols(limits: AwgLimits, symbol_rate_hz: float) -> int:
 class Beam:
     """Every frame is as long as every other, since a scope's sample rate may depend on the length."""
 
-    def __init__(self, session: Session, calibration: Calibration | None) -> None:
-        self._session, self._calibration, bench = session, calibration, session.bench
+    def __init__(self, running: RunningBench) -> None:
+        self._running, session, bench = running, running.session, running.bench
         self._periods = frame_periods(bench, MAX_FRAME_SAMPLES)
-        self._running: tuple[Hold, Capture] | None = None
         self._lowest_level = math.inf
         self.sample_rate_hz = 0.0
         self.captured_symbols = self._periods * bench.sweep.period_s * bench.symbol_rate_hz
@@ -56,7 +53,7 @@ class Beam:
 
     @property
     def warnings(self) -> list[str]:
-        bench = self._session.bench
+        bench = self._running.bench
         if self.sample_rate_hz > 0.75 * bench.scope.sample_rate_hz:
             return []
         alias_m = self.sample_rate_hz / 2 / bench.sweep.sweep().beat_hz_per_m
@@ -66,26 +63,14 @@ class Beam:
         ]
 
     def carry(self, symbols: Array) -> Frame:
-        frame, rate_hz, _ = next(self._play(symbols).frames(self._periods, 1))
-        if self.sample_rate_hz not in (0, rate_hz):
-            raise BenchError("the scope's sample rate changed during the run; leave its knobs alone")
-        self.sample_rate_hz = rate_hz
-        # A scope with little memory gives less than it was asked for.
-        self.captured_symbols = len(frame) / rate_hz * self._session.bench.symbol_rate_hz
-        return frame
-
-    def _play(self, symbols: Array) -> Capture:
-        session, lowest = self._session, float(symbols.min())
-        if self._running is None:
-            session.transmit(symbols)
-            self._running = Hold(session, self._calibration, symbols), Capture(session)
-            self._lowest_level = lowest
-        elif playback := session.retrying(functools.partial(session.check, "awg", symbols)):
-            session.play("awg", playback)
-        hold, capture = self._running
-        hold.follow(symbols)
-        hold.tick()
+        running, lowest = self._running, float(symbols.min())
+        running.transmit(symbols)
         if lowest < self._lowest_level - 0.05 * (symbols.max() - lowest):
-            capture.fit_ranges()
+            running.refit_ranges()
             self._lowest_level = lowest
-        return capture
+        frame = running.frame(self._periods)
+        check_sampling(frame.sample_rate_hz, running.bench.symbol_rate_hz)
+        self.sample_rate_hz = frame.sample_rate_hz
+        # A scope with little memory gives less than it was asked for.
+        self.captured_symbols = len(frame) / frame.sample_rate_hz * running.bench.symbol_rate_hz
+        return frame

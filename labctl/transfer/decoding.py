@@ -1,7 +1,5 @@
 """The data receiver, for a live transfer and for its recording. It is never shown the payload."""
 
-from pathlib import Path
-
 import numpy as np
 
 from dsp.coding.assembly import Assembly
@@ -11,7 +9,7 @@ from labctl.bench.schema import Bench
 from labctl.errors import InputError, public_errors
 from labctl.files.header import TRANSFER_KEY
 from labctl.files.info import integrity_warnings
-from labctl.paths import PathLike, claim
+from labctl.paths import PathLike, as_path, claim
 from labctl.progress import Progress, silent
 from labctl.transfer.results import Delivery, deliver
 from recordings.model import Frame
@@ -29,7 +27,7 @@ def decode(
 ) -> Delivery:
     """Read the file out of a recording that `send` made. It is written to `received` only if it is whole."""
     target, assembly = claim(received, force, [path]), Assembly()
-    with Recording(Path(path)) as recording:
+    with Recording(as_path(path)) as recording:
         header = recording.header
         if TRANSFER_KEY not in header.origin or "apd" not in recording.roles:
             raise InputError(f"{path} holds no file transfer; record one with labctl send --out")

@@ -1,11 +1,9 @@
 """Send a file over the beam, and range from the same light."""
 
-import contextlib
 import dataclasses
 import math
 from pathlib import Path
 
-from calibration.model import Calibration
 from dsp.base import Array
 from dsp.coding.assembly import MAX_FILE_BYTES, Assembly
 from dsp.coding.header import VERSION
@@ -16,19 +14,17 @@ from dsp.theory.capacity import capacity
 from labctl.bench.load import as_bench, files_of
 from labctl.bench.schema import Bench
 from labctl.errors import InputError, public_errors
-from labctl.files.calibration_file import load_calibration
-from labctl.files.header import TRANSFER_KEY, new_header
-from labctl.paths import PathLike, claim
+from labctl.files.header import TRANSFER_KEY
+from labctl.paths import PathLike, as_path, claim_each
 from labctl.progress import Progress, silent
-from labctl.running.calibrated import calibrated_bench
-from labctl.running.session import Session, open_session, require_go_ahead
-from labctl.running.signals import uninterrupted
+from labctl.running.bench import RunningBench, run_bench
+from labctl.running.recorder import Recorder
+from labctl.running.setup import set_up
 from labctl.transfer.beam import Beam, with_long_frames
 from labctl.transfer.decoding import receive_frame
 from labctl.transfer.ranging import PieceRanger
 from labctl.transfer.results import Transfer, deliver
 from recordings.model import Frame, Header
-from recordings.writer import RecordingWriter
 
 _NOTE = "This is a file transfer, with no test pattern to measure a rate on. labctl decode reads the file from it."
 
@@ -50,35 +46,27 @@ def send(
     A link too poor for the file raises nothing: the result is not `intact`, and says why. `out` keeps the raw
     frames, which `decode` reads. `progress` counts bytes. The other arguments are as for `measure`.
     """
-    known = load_calibration(calibration)
-    settings = with_long_frames(calibrated_bench(as_bench(bench), known))
-    _check_bench(settings)
-    require_go_ahead(settings, laser_on)
-    payload, inputs = _read_payload(Path(payload_path)), files_of(payload_path, bench, calibration)
-    target, path = claim(received, force, inputs), None if out is None else claim(out, force, inputs)
-    if path and path.resolve() == target.resolve():
-        raise InputError(f"{path} cannot be both the recording and the received file")
-    with open_session(settings, laser_on) as session:
-        run = _Run(session, payload, known)
-        run.carry(path, progress)
-    return run.result(target)
+    setup = set_up(with_long_frames(as_bench(bench)), calibration)
+    _check_bench(setup.bench)
+    payload, inputs = _read_payload(as_path(payload_path)), files_of(payload_path, bench, calibration)
+    path, _ = claim_each({"recording": out, "received file": received}, force, inputs)
+    with run_bench(setup, laser_on) as running:
+        run = _Run(running, payload)
+        run.carry(Recorder(path, force=force), progress)
+    return run.result(as_path(received))
 
 
 def _check_bench(bench: Bench) -> None:
+    if bench.envelope.is_own:
+        raise InputError(
+            "send chooses its own levels; in place of yours, set a sensing priority with envelope.nsp"
+        )
     if bench.envelope.constraint().budget == 0:
         raise InputError(
             "at a sensing priority of 1 the envelope is constant and carries no data; lower envelope.nsp"
         )
     if not bench.scope.apd_channel:
         raise InputError("the data arrives at the APD; connect it, and set scope.apd_channel")
-
-
-def _check_sampling(bench: Bench, sample_rate_hz: float) -> None:
-    if (per_symbol := sample_rate_hz / bench.symbol_rate_hz) < 0.999:
-        raise InputError(
-            f"there are {per_symbol:.3g} samples a symbol, and the link needs 1 or more;"
-            " lower envelope.symbol_rate_hz, or raise scope.sample_rate_hz"
-        )
 
 
 def _read_payload(path: Path) -> bytes:
@@ -92,30 +80,27 @@ def _read_payload(path: Path) -> bytes:
 class _Run:
     """Sender and receiver meet only on the beam, and in what the receiver says of each piece."""
 
-    def __init__(self, session: Session, payload: bytes, calibration: Calibration | None) -> None:
-        self._session, self._bench, self._payload_bytes = session, session.bench, len(payload)
-        self._constraint, self._beam = session.bench.envelope.constraint(), Beam(session, calibration)
+    def __init__(self, running: RunningBench, payload: bytes) -> None:
+        self._running, self._bench, self._payload_bytes = running, running.bench, len(payload)
+        self._constraint, self._beam = running.bench.envelope.constraint(), Beam(running)
         self._sender = Sender(payload, self._constraint, self._beam.awg_symbols)
         self._assembly, self._ranger = Assembly(), PieceRanger()
-        self._source = "simulated" if session.simulated else "measured"
-        self._calibration = calibration.model_dump(mode="json") if calibration else None
         self._level_sum = self._inverse_sum = self._bend = 0.0
+        self._remarks: list[str] = []
 
-    def carry(self, path: Path | None, progress: Progress) -> None:
-        beam, sender, header, writer = self._beam, self._sender, None, None
-        with contextlib.ExitStack() as stack:
+    def carry(self, recorder: Recorder, progress: Progress) -> None:
+        beam, sender, header = self._beam, self._sender, None
+        with recorder:
             while (symbols := sender.next_piece(beam.captured_symbols)) is not None:
                 frame = beam.carry(symbols)
                 header = header or self._header()
-                if path:
-                    with uninterrupted():
-                        # Only with a first frame in hand is an older file of that name given up.
-                        writer = writer or stack.enter_context(RecordingWriter(path, header, frame))
-                        writer.append(frame)
+                recorder.append(header, frame)
                 sender.hear(self._receive(frame))
                 self._ranger.feed(frame, symbols, header, self._bench)
                 self._count(symbols)
                 progress(sender.bytes_delivered, self._payload_bytes)
+            recorder.close(replaces=self._assembly.file() is not None)
+        self._remarks = [f"{recorder.remark}."] if recorder.remark else []
 
     def _receive(self, frame: Frame) -> Reception | None:
         if reception := receive_frame(frame, self._beam.sample_rate_hz, self._bench):
@@ -124,10 +109,9 @@ class _Run:
         return reception
 
     def _header(self) -> Header:
-        _check_sampling(self._bench, self._beam.sample_rate_hz)
-        origin = {"kind": self._source, TRANSFER_KEY: VERSION, "notes": [_NOTE]}
-        rate_hz, identities = self._beam.sample_rate_hz, self._session.identities
-        return new_header(rate_hz, self._bench, origin, None, "", identities, self._calibration)
+        header = self._running.header(self._beam.sample_rate_hz)
+        origin = header.origin | {TRANSFER_KEY: VERSION, "notes": [_NOTE]}
+        return dataclasses.replace(header, origin=origin, symbols=None)
 
     def _count(self, symbols: Array) -> None:
         self._level_sum += float(symbols.sum())
@@ -135,8 +119,8 @@ class _Run:
 
     def result(self, target: Path) -> Transfer:
         sender, deviation, mode = self._sender, self._sender.deviation, self._sender.main_mode
-        warnings = [*self._beam.warnings, *self._ranger.warnings, *bend_warnings(self._bend)]
-        delivery = deliver(self._assembly, target, self._source, warnings, sender.fault)
+        warnings = [*self._remarks, *self._beam.warnings, *self._ranger.warnings, *bend_warnings(self._bend)]
+        delivery = deliver(self._assembly, target, self._running.session.setup.source, warnings, sender.fault)
         net_rate_bits = 8 * self._payload_bytes / sender.symbols if delivery.intact else 0.0
         return Transfer(
             **dataclasses.asdict(dataclasses.replace(delivery, payload_bytes=self._payload_bytes)),

@@ -1,7 +1,7 @@
 """Join channels of one or more foreign files into the frames of a recording."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -18,20 +18,27 @@ def assign_roles(files: list[tuple[Path, list[Channel]]], mapping: dict[str, str
     catalogue = Catalogue(files)
     if not mapping:
         raise FormatError(f"say which channel is which with --map ROLE=CHANNEL; {catalogue.choices}")
-    roles = {}
-    for role, name in mapping.items():
-        if role not in MAPPABLE_ROLES:
-            raise FormatError(f"{role!r} is no role; use {', '.join(MAPPABLE_ROLES)}")
-        roles[role] = channel = catalogue.choose(name)
+    _check_names(mapping)
+    check_roles(roles := {role: catalogue.choose(name) for role, name in mapping.items()})
+    return roles
+
+
+def _check_names(roles: Iterable[str]) -> None:
+    if wrong := [role for role in roles if role not in MAPPABLE_ROLES]:
+        raise FormatError(f"{wrong[0]!r} is no role; use {', '.join(MAPPABLE_ROLES)}")
+
+
+def check_roles(roles: dict[str, Channel]) -> None:
+    _check_names(roles)
+    for role, channel in roles.items():
         if channel.is_complex != (role == "iq"):
             kind = "complex; map it as iq" if channel.is_complex else "real; map it as i"
-            raise FormatError(f"channel {name} is {kind}")
+            raise FormatError(f"channel {channel.name} is {kind}")
     if "iq" in roles and roles.keys() & {"i", "q"}:
         raise FormatError("iq stands for both i and q; map one or the other")
     if len({tuple(map(len, channel.segments)) for channel in roles.values()}) > 1:
         lengths = ", ".join(f"{role} {channel.samples}" for role, channel in roles.items())
         raise FormatError(f"the channels differ in length ({lengths}); they must come from one acquisition")
-    return roles
 
 
 def common_rate_hz(roles: dict[str, Channel]) -> float | None:

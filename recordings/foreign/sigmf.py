@@ -18,10 +18,10 @@ from recordings.foreign.channel import (
     Source,
     sibling,
 )
+from recordings.foreign.pairs import MOST_META_BYTES
 from recordings.model import FormatError
 from recordings.text import read_text
 
-_MOST_META_BYTES = 64_000_000
 _DATATYPE = re.compile(r"([cr])([fiu])(8|16|32|64)(?:_([lb])e)?")
 
 
@@ -29,7 +29,7 @@ def read_pair(path: Path) -> list[Channel]:
     """From either file."""
     is_data = path.suffix.lower() == ".sigmf-data"
     meta_path = sibling(path, f"{path.stem}.sigmf-meta") if is_data else path
-    meta = json.loads(read_text(meta_path, _MOST_META_BYTES))
+    meta = json.loads(read_text(meta_path, MOST_META_BYTES))
     if not is_data:
         path = sibling(path, meta["global"].get("core:dataset", f"{path.stem}.sigmf-data"))
     return _channels(meta, path, 0, path.stat().st_size)
@@ -39,7 +39,7 @@ def read_archive(path: Path) -> list[Channel]:
     with tarfile.open(path, "r:") as archive:
         members = {member.name: member for member in archive if member.isfile()}
     names = [name.removesuffix("-meta") for name in members if name.endswith(".sigmf-meta")]
-    if len(names) != 1 or members[f"{names[0]}-meta"].size > _MOST_META_BYTES:
+    if len(names) != 1 or members[f"{names[0]}-meta"].size > MOST_META_BYTES:
         raise FormatError(f"the archive holds {len(names)} SigMF recordings; unpack it, and give one of them")
     meta, data = members[f"{names[0]}-meta"], members[f"{names[0]}-data"]
     return _channels(

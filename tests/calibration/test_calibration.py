@@ -22,8 +22,9 @@ from labctl.bench.envelope import envelope_symbols
 from labctl.bench.template import bench_text
 from labctl.files.calibration_file import load_calibration
 from labctl.running import simulation
-from labctl.running.calibrated import Hold, calibrated_bench
-from labctl.running.session import open_session
+from labctl.running.hold import Hold
+from labctl.running.opening import open_session
+from labctl.running.setup import set_up
 from tests.helpers import HZ_PER_M, RATE_HZ, bench, capture
 
 TRUTH = {
@@ -115,9 +116,9 @@ def test_the_image_is_45_db_down(found, tmp_path):
 @ONE_WORKER
 def test_through_an_hour_of_drift_the_light_is_as_designed(found):
     calibration = load_calibration(found.path)
-    settings = calibrated_bench(bench(**HIDDEN, envelope__pattern_periods=1, seed=3), calibration)
-    symbols, worst = envelope_symbols(settings), np.zeros(2)
-    with open_session(settings) as session:
+    setup = set_up(bench(**HIDDEN, envelope__pattern_periods=1, seed=3), calibration)
+    symbols, worst = envelope_symbols(setup.bench), np.zeros(2)
+    with open_session(setup) as session:
         session.transmit(symbols)
         hold, world = Hold(session, calibration, symbols), session.simulated.world
         while world.now_s < 3600:

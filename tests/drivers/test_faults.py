@@ -19,7 +19,8 @@ from drivers.sim.servers.vxi11 import MAX_RECEIVE_BYTES
 from drivers.transports.visa import VisaLink
 from labctl.bench.envelope import envelope_symbols
 from labctl.running.capture import Capture
-from labctl.running.session import open_session
+from labctl.running.opening import open_session
+from labctl.running.setup import set_up
 from tests.helpers import bench
 
 PROTOCOLS = ("socket", "vxi11", "vicp")
@@ -60,9 +61,14 @@ def wired(request):
 
 @contextlib.contextmanager
 def running(**keys):
-    with open_session(bench(impairments="none", **keys)) as session:
+    with open_session(set_up(bench(impairments="none", **keys))) as session:
         session.transmit(envelope_symbols(session.bench))
         yield session, {name: server.device for name, server in session.simulated.servers.items()}
+
+
+def fitted(session):
+    (capture := Capture(session)).fit_ranges()
+    return capture
 
 
 @pytest.mark.parametrize("fault", [None, "indefinite_block", "no_terminator", "tiny_pieces"])
@@ -163,7 +169,7 @@ def test_holes_are_never_samples(model):
 
 def test_a_scope_that_repeats_its_record_is_caught(monkeypatch):
     with running(scope__retries=0) as (session, _):
-        frames = Capture(session).frames(1500)
+        frames = fitted(session).frames(1500)
         next(frames)
         monkeypatch.setattr(session.scope, "arm", lambda timeout_s: True)
         with pytest.raises(NoTriggerError, match="last record again"):
@@ -194,7 +200,7 @@ def test_a_rate_clamped_in_silence_stops_the_run(monkeypatch):
 
 @pytest.mark.parametrize("fault", ["split_reply", "stray_byte", "bad_checksum", "pending", "leftover_reply"])
 def test_the_laser_is_set_right_over_a_bad_line(fault):
-    with open_session(bench(laser__power_dbm=8.2, laser__timeout_s=0.1)) as session:
+    with open_session(set_up(bench(laser__power_dbm=8.2, laser__timeout_s=0.1))) as session:
         laser = session.simulated.servers["laser"].device
         laser.faults.chances = {fault: 1.0 if fault in ("pending", "leftover_reply") else 0.06}
         session.laser.close()
@@ -216,7 +222,7 @@ def test_2000_frames_with_random_faults_hold_no_wrong_or_repeated_frame(tmp_path
         "short_preamble",
     )
     with running(**keys, scope__retries=5) as (session, devices):
-        scope, truth, capture = devices["scope"], set(), Capture(session)
+        scope, truth, capture = devices["scope"], set(), fitted(session)
         digitize = scope.digitize
 
         def noting(channel, *where):
@@ -227,7 +233,7 @@ def test_2000_frames_with_random_faults_hold_no_wrong_or_repeated_frame(tmp_path
         scope.digitize = noting
         scope.faults.chances = dict.fromkeys(faults, 0.0015) | {"late_reply": 3e-4, "no_trigger": 0.004}
         scope.faults.chances |= {"leftover_reply": 0.3}
-        frames = [frame for frame, _, _ in capture.frames(4000, most_segments=1)]
+        frames = list(capture.frames(4000, most_segments=1))
         scope.faults.chances = {}
     stored = [samples.codes.tobytes() for frame in frames for samples in frame.channels.values()]
     assert len(set(stored)) == len(stored) == 6000

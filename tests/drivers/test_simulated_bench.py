@@ -11,7 +11,8 @@ from drivers.sim.scene import LinkBudget
 from dsp.waveform.modulator import drive_voltage
 from labctl.bench.envelope import envelope_symbols
 from labctl.running import simulation
-from labctl.running.session import open_session
+from labctl.running.opening import open_session
+from labctl.running.setup import set_up
 from tests.helpers import bench, simulate
 
 
@@ -208,7 +209,7 @@ def test_the_light_has_the_designed_levels():
     settings = bench(impairments="none", envelope__order=8, envelope__nsp=0.1)
     with (
         simulation.simulate(settings) as simulated,
-        open_session(simulation.with_addresses(settings, simulated)) as session,
+        open_session(set_up(simulation.with_addresses(settings, simulated))) as session,
     ):
         session.transmit(symbols := envelope_symbols(settings))
         light = simulated.world.beam().envelope.held((np.arange(len(symbols)) + 0.5) / 50e6)

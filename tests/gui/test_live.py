@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import threading
-import time
 
 import numpy as np
 import pytest
@@ -14,27 +13,16 @@ from dsp.ranging.views import echo_envelope
 from gui.live import monitor as monitor_module
 from gui.live.draft import Draft
 from gui.live.figures import figures_of
-from gui.live.health import switch_off
 from gui.live.monitor import Monitor
 from gui.live.pictures import Shot, picture_of
 from gui.live.player import Player
 from gui.live.readings import read
-from gui.live.recorder import Recorder
+from gui.live.recorder import LiveRecorder
 from gui.live.run import LiveRun
 from gui.live.tasks import Task
-from labctl.bench.envelope import envelope_symbols
-from labctl.running import simulation
-from labctl.running.connection import connect
-from labctl.running.session import Session
 from recordings.writer import RecordingWriter
 from tests.helpers import bench, capture, pam
-
-
-def wait(condition):
-    deadline_s = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline_s
-        time.sleep(0.005)
+from tests.served import wait
 
 
 @contextlib.contextmanager
@@ -72,7 +60,7 @@ def test_a_recording_drops_no_frame_while_the_display_is_stuck(tmp_path, monkeyp
         run,
         monitor,
     ):
-        run.record(recorder := Recorder(tmp_path / "a.h5", ""))
+        run.record(recorder := LiveRecorder(tmp_path / "a.h5", ""))
         wait(lambda: recorder.frames >= 12)
         stuck.set()
     found = labctl.info(tmp_path / "a.h5")
@@ -86,7 +74,7 @@ def test_a_recording_drops_no_frame_while_the_display_is_stuck(tmp_path, monkeyp
 def test_a_recording_that_cannot_be_written_ends_and_the_run_goes_on(tmp_path):
     (tmp_path / "taken.h5").write_text("mine")
     with started(LiveRun, bench()) as (run, monitor):
-        run.record(recorder := Recorder(tmp_path / "taken.h5", ""))
+        run.record(recorder := LiveRecorder(tmp_path / "taken.h5", ""))
         wait(lambda: monitor.frames > 3)
         assert "exists" in recorder.error
     assert (tmp_path / "taken.h5").read_text() == "mine"
@@ -98,7 +86,7 @@ def test_a_refused_envelope_leaves_the_old_one_playing(tmp_path):
         wait(lambda: run.task.events and monitor.reading)
         assert "max_voltage_v" in run.task.events.pop()
         assert monitor.reading.analysis.levels[-1] == pytest.approx(0.9)
-        run.record(recorder := Recorder(tmp_path / "a.h5", ""))
+        run.record(recorder := LiveRecorder(tmp_path / "a.h5", ""))
         wait(lambda: recorder.frames)
         run.apply({"envelope.nsp": 0.9})
         wait(lambda: run.task.events)
@@ -108,7 +96,7 @@ def test_a_refused_envelope_leaves_the_old_one_playing(tmp_path):
 def test_a_run_outlives_a_lost_trigger():
     with started(LiveRun, bench(scope__timeout_s=0.3, scope__retries=0)) as (run, monitor):
         wait(lambda: monitor.frames)
-        world = run.simulated.world
+        world = run.running.session.simulated.world
         wiring, world.wiring = world.wiring, dataclasses.replace(world.wiring, trigger_input=4)
         wait(lambda: run.trigger_problem)
         assert "marker" in run.trigger_problem
@@ -121,20 +109,6 @@ def test_an_approaching_target_is_put_back_before_it_reaches_the_lens():
     with started(LiveRun, bench(range_m=1, velocity_mps=-20)) as (_, monitor):
         wait(lambda: (monitor.history[:, 0] > 0.12).any())  # by then it would be 1.4 m behind the lens
         assert 0.1 < np.nanmin(monitor.history[:, 1]) <= np.nanmax(monitor.history[:, 1]) < 1.01
-
-
-def test_outputs_that_somebody_left_on_are_switched_off():
-    settings = simulation.suited(bench(laser__power_dbm=9, envelope__pattern_periods=2))
-    with simulation.simulate(settings) as simulated:
-        real = simulation.with_addresses(settings, simulated)
-        with connect(real) as connection:
-            for driver in connection.drivers.values():
-                driver.connect()
-            Session(connection).transmit(envelope_symbols(real))
-        assert simulated.world.tapped_power_w() > 0
-        assert [each.output_on for each in switch_off(real).instruments if each.output_on is not None] == [
-            False
-        ] * 4
 
 
 def test_a_player_follows_a_growing_file_to_its_end(tmp_path, shot):

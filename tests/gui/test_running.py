@@ -2,6 +2,8 @@
 
 # ruff: noqa: F811
 import dataclasses
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -10,10 +12,10 @@ import labctl
 from tests.gui.user import (
     QApplication,
     Qt,
-    User,  # noqa: F401
     addressed_bench,
     user,  # noqa: F401
 )
+from tests.served import EVERY_OUTPUT, emulating, seen_on
 
 
 def outputs_on(bench):
@@ -138,12 +140,15 @@ def test_an_instrument_pulled_away_ends_the_run_with_a_message_and_the_window_li
     user.desk.override({f"{name}.timeout_s": 0.5, "scope.retries": 1})
     user.press("record")
     user.wait(lambda: user.desk.recorder and user.desk.recorder.frames >= 3)
-    user.desk.run.simulated.servers[name].close()
+    user.desk.run.running.session.simulated.servers[name].close()
     user.wait_idle()
     assert window.alert.isVisible()
     assert window.alert.text.text().startswith(f"{name}: ")
     assert ("MAY STILL BE ON" in window.alert.text.text()) == (name == "awg")
-    assert (states(window)[name], states(window)["sweep_awg"]) == ("⚠ Fault", "✓ Output off")
+    assert (states(window)[name], states(window)["sweep_awg"]) == (
+        {"scope": "⚠ Fault", "awg": "⚠ May be on"}[name],
+        "✓ Output off",
+    )
     assert user.figure("Range") is None
     found = labctl.info(next(user.folder.glob("*.h5")))
     assert found.frames >= 3
@@ -151,6 +156,41 @@ def test_an_instrument_pulled_away_ends_the_run_with_a_message_and_the_window_li
     user.errors.clear()
     user.press("run")
     assert user.sees("Range", 5, 0.002)
+
+
+# pyvisa-py leaves it to the garbage collector to close a VXI-11 socket that found nobody.
+@pytest.mark.filterwarnings("ignore:unclosed <socket:ResourceWarning")
+@pytest.mark.parametrize("job", ["run", "campaign"])
+def test_with_the_emulator_killed_under_it_no_output_is_shown_as_off(user, job):
+    window, unknown = user.window, dict.fromkeys(EVERY_OUTPUT, "⚠ May be on")
+    with emulating(user.folder) as (path, emulator):
+        user.desk.set_bench(labctl.load_bench(path), path)
+        window.campaign.periods.setValue(100_000)
+        window.tabs.setCurrentWidget(window.campaign)
+        user.press("run") if job == "run" else user.click(window.campaign.job.button)
+        user.answer("Light the laser")
+        user.wait(
+            lambda: (
+                user.errors or (seen_on(path) == EVERY_OUTPUT and (job != "run" or user.desk.monitor.frames))
+            )
+        )
+        emulator.kill()
+        user.wait(lambda: "✓ Output off" in states(window).values() or not user.desk.job)
+    assert unknown.items() <= states(window).items()
+    user.desk.fail("a lesser error")
+    assert "MAY STILL BE ON" in window.alert.text.text()
+    user.press("off")
+    user.wait_idle()
+    assert unknown.items() <= states(window).items()
+    assert "The outputs are off." not in user.news
+
+
+def test_the_window_tells_of_a_crash_as_soon_as_it_has_the_bench(user, served):
+    script = "import labctl, os, sys\nwith labctl.open_bench(sys.argv[1], laser_on=True): os._exit(1)"
+    subprocess.run([sys.executable, "-c", script, served[0]], check=False)
+    user.desk.set_bench(labctl.load_bench(served[0]), None)
+    user.wait(lambda: user.errors)
+    assert "Its guard turned off laser" in user.window.alert.text.text()
 
 
 def test_a_calibration_shows_its_fits_and_corrects_the_next_run(user):

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from labctl.drawing import save_figure
 from labctl.errors import InputError, public_errors
-from labctl.paths import PathLike, claim, write_table
+from labctl.paths import PathLike, as_path, claim, write_table
 from labctl.pool import Pool
 from labctl.progress import Progress, silent
 from labctl.theory.figure import Row
@@ -39,7 +39,7 @@ def figures(
     if seed < 0:
         raise InputError("the seed must be 0 or more")
     paths = [
-        claim(Path(out) / f"{name}.{kind}", force) for name in _DRAWINGS for kind in ("csv", "pdf", "png")
+        claim(as_path(out) / f"{name}.{kind}", force) for name in _DRAWINGS for kind in ("csv", "pdf", "png")
     ]
     trials = data.run_studies(
         data.sensing_studies() + data.frontier_studies(),

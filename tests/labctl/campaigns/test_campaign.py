@@ -59,6 +59,7 @@ def test_the_points_lie_on_the_theory(undisturbed):
 
 
 @ONE_WORKER
+@pytest.mark.slow
 def test_a_campaign_killed_three_times_gives_the_same_table(undisturbed, tmp_path):
     command = [
         sys.executable,
@@ -86,6 +87,7 @@ def test_a_campaign_killed_three_times_gives_the_same_table(undisturbed, tmp_pat
 
 
 @ONE_WORKER
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_results(undisturbed, tmp_path):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "n_workers": 2, "threads_per_worker": 1, "silence_logs": 60}

@@ -21,42 +21,15 @@ from drivers.awgs.keysight_trueform import KeysightTrueform
 from drivers.errors import UnfitError
 from drivers.fitting import fit_waveform
 from labctl.bench.envelope import envelope_symbols
-from labctl.bench.template import bench_text
 from labctl.plugins import conform
 from labctl.running import simulation
-from labctl.running.session import halt_all, open_session
+from labctl.running.opening import halt_all, open_session
+from labctl.running.setup import set_up
 from tests.helpers import bench, simulate
+from tests.served import heed_ctrl_c, live_outputs
 
 TABLES = {"awg": "awg", "sweep_awg": "awg", "scope": "scope", "laser": "laser", "bias": "bias_source"}
 MODELS = [(name, model) for name, role in TABLES.items() for model in registry.models(role)]
-FULL = {"laser__model": "itla", "bias__voltage_v": -1.5, "bias_offset_v": -1.5}
-
-
-@pytest.fixture
-def served(tmp_path):
-    """A bench with every role at an address, as a real one is, and the emulators behind it."""
-    settings = simulation.suited(bench(**FULL, awg__timeout_s=0.3))
-    with simulation.simulate(settings) as simulated:
-        (path := tmp_path / "served.toml").write_text(
-            bench_text(simulation.with_addresses(settings, simulated))
-        )
-        yield path, simulated.servers
-
-
-def heed_ctrl_c():
-    """A shell starts its background jobs with Ctrl-C ignored."""
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-
-
-def live_outputs(servers):
-    awg, sweep_awg, laser, bias = (servers[name].device for name in ("awg", "sweep_awg", "laser", "bias"))
-    states = {
-        "awg": awg.get("on"),
-        "sweep_awg": sweep_awg.get("on"),
-        "laser": laser.power_w(),
-        "bias": bias.on[1],
-    }
-    return {name for name, state in states.items() if state}
 
 
 @pytest.mark.parametrize(("name", "model"), [*MODELS, ("power_meter", "thorlabs-pm100")])
@@ -166,7 +139,7 @@ def test_the_bias_moves_in_steps_and_ends_at_zero(served):
 
 def test_the_bias_goes_off_even_if_it_will_not_ramp_down(served):
     path, servers = served
-    with open_session(labctl.load_bench(path), laser_on=True) as session:
+    with open_session(set_up(labctl.load_bench(path)), laser_on=True) as session:
         session.transmit(envelope_symbols(session.bench))
         servers["bias"].device.ranges_v = {1: (-9.0, -1.0)}
     assert not live_outputs(servers)
@@ -183,7 +156,7 @@ def test_a_bias_source_at_its_current_limit_stops_the_run(served):
 def test_the_others_are_made_safe_when_one_instrument_dies(served):
     path, servers = served
     with pytest.raises(labctl.BenchError, match="awg could not be confirmed off and MAY STILL BE ON"):  # noqa: PT012, SIM117
-        with open_session(labctl.load_bench(path), laser_on=True) as session:
+        with open_session(set_up(labctl.load_bench(path)), laser_on=True) as session:
             session.transmit(envelope_symbols(session.bench))
             assert len(live_outputs(servers)) == 4
             servers["awg"].close()

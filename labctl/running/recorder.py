@@ -1,0 +1,72 @@
+"""The one recorder: frames of a running bench into a file, without giving an older file up too soon."""
+
+import dataclasses
+import threading
+from pathlib import Path
+from types import TracebackType
+from typing import Self
+
+from labctl.paths import Successor, claim
+from labctl.running.signals import uninterrupted
+from recordings.model import Frame, Header
+from recordings.writer import RecordingWriter
+
+
+class Recorder:
+    """The file begins with the first frame, at time zero. With no `path`, nothing is kept.
+
+    The run's thread appends, and any thread may close.
+    """
+
+    def __init__(self, path: Path | None, notes: str = "", force: bool = False) -> None:
+        self._wanted, self._notes, self._force = path, notes, force
+        self.frames = self.bytes = 0
+        self.is_closed = False
+        self._file: Successor | None = None
+        self._writer: RecordingWriter | None = None
+        self._zero_s, self._lock = 0.0, threading.RLock()
+
+    @property
+    def remark(self) -> str | None:
+        """Where the frames are, if an older file has kept the name."""
+        return self._file.remark if self._file else None
+
+    def append(self, header: Header, frame: Frame) -> None:
+        with self._lock, uninterrupted():
+            if self.is_closed or self._wanted is None:
+                return
+            if self._writer is None:
+                self._zero_s, frame = frame.time_s, dataclasses.replace(frame, gap="")
+                self._writer = self._begin(
+                    self._wanted, dataclasses.replace(header, notes=self._notes), frame
+                )
+            self._writer.append(dataclasses.replace(frame, time_s=frame.time_s - self._zero_s))
+            self.frames += 1
+            self.bytes += sum(samples.codes.nbytes for samples in frame.channels.values())
+
+    def _begin(self, wanted: Path, header: Header, first: Frame) -> RecordingWriter:
+        file = Successor(claim(wanted, self._force))
+        try:
+            writer = RecordingWriter(file.path, header, first)
+        except BaseException:
+            file.discard()
+            raise
+        self._file = file
+        return writer
+
+    def close(self, reason: str | None = None, replaces: bool = True) -> None:
+        """With a reason, the file says that it is incomplete and why, and replaces no other."""
+        with self._lock, uninterrupted():
+            if self._writer and self._file and not self.is_closed:
+                self._writer.close(reason)
+                if replaces and reason is None:
+                    self._file.take_over()
+            self.is_closed = True
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
+        self.close(None if error is None else str(error) or "interrupted")
+        if error is not None and self.remark:
+            error.add_note(self.remark)
