@@ -60,11 +60,12 @@ class Health:
             self._due_s = time.monotonic() + _CHECK_INTERVAL_S
 
     def note_failure(self, instrument: str | None, problem: str) -> None:
-        """Once the run has ended. An output that did not confirm is at fault as well."""
+        """Once the run has ended. An output that did not confirm is at fault too, and of the rest nothing is known."""
         states = self._session.outputs.states
         self._findings = {
             name: dataclasses.replace(each, ok=False, problem=problem)
             if name == instrument or states.get(name, "off") != "off"
             else each
             for name, each in self._findings.items()
+            if name == instrument or name in states
         }

@@ -88,7 +88,9 @@ class EnvelopePanel(QWidget):
         with QSignalBlocker(self.order), QSignalBlocker(self.method):
             self.order.setValue(envelope.order or 1)
             self.method.setCurrentText(envelope.method)
-        self.order.setEnabled(envelope.method != "two-level")
+        self.order.setEnabled(envelope.method != "two-level" and not envelope.is_own)
+        self.method.setEnabled(not envelope.is_own)
+        self._is_own = envelope.is_own
         self._keys = design_keys(bench)
         self.designer.ask(question_of(bench, *self._measured_db))
 
@@ -100,7 +102,8 @@ class EnvelopePanel(QWidget):
             self.promise.say(problem or "", "bad")
             self.precision.say("")
         else:
-            self.promise.say(f"Rate {preview.rate_bits:.3f} bit at {preview.snr_db:.3g} dB", "")
+            label = "Own levels:" if self._is_own else "Rate"
+            self.promise.say(f"{label} {preview.rate_bits:.3f} bit at {preview.snr_db:.3g} dB", "")
             bound = engineering(preview.range_bound_m, "m")
             self.precision.say(f"Range bound {bound} at {preview.sensing_snr_db:.3g} dB")
         is_new = desk.run is not None and desk.is_running and design_keys(desk.run.bench) != self._keys

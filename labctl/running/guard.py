@@ -77,7 +77,7 @@ class Guard:
 
     def _spawn(self) -> "subprocess.Popen[bytes]":
         # It has to find the same labctl and plug-ins, but not whatever the working folder holds by now.
-        found = [each for each in sys.path if each]
+        found = [each for each in sys.path if each and isinstance(each, str)]
         root = str(Path(__file__).resolve().parents[2])
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(found if root in found else [root, *found])}
         environment["OPENBLAS_NUM_THREADS"] = "1"

@@ -36,9 +36,10 @@ class Lease:
     def __enter__(self) -> Self:
         # In one order, so that of two that start together one gets all.
         resources = dict(sorted((slot, resource) for resource, slot in self.slots.items()))
+        start_s = time.monotonic()
         with contextlib.ExitStack() as locks:
             for slot, resource in resources.items():
-                locks.callback(self._take(slot, resource))
+                locks.callback(self._take(slot, resource, start_s))
             for slot in resources:
                 slot.write("holder", token=self.token, process_id=os.getpid())
             tell_of_crashes(resources, is_held_by_us=True)
@@ -48,13 +49,13 @@ class Lease:
     def __exit__(self, *error: object) -> None:
         self._locks.close()
 
-    def _take(self, slot: Slot, resource: str) -> Callable[[], None]:
+    def _take(self, slot: Slot, resource: str, start_s: float) -> Callable[[], None]:
         """A dead run's guard goes first, since this run may not be one that turns anything off."""
-        lock, start_s = file_lock(slot.lock_path), time.monotonic()
+        lock, first_s = file_lock(slot.lock_path), time.monotonic()
         while True:
-            waited_s = time.monotonic() - start_s
+            waited_s = time.monotonic() - first_s
             if try_lock(lock):
-                if waited_s > _WAKING_PATIENCE_S or not slot.is_guarded():
+                if time.monotonic() - start_s > _WAKING_PATIENCE_S or not slot.is_guarded():
                     return lock.release
                 lock.release()
             elif waited_s > (_GUARD_PATIENCE_S if slot.read("holder").get("is_guard") else _RUN_PATIENCE_S):
