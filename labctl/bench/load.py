@@ -33,11 +33,14 @@ def load_bench(path: Bench | PathLike | None = None, overrides: Overrides | None
     >>> load_bench(overrides={"sweep.period_s": 20e-6}).symbol_rate_hz
     25000000.0
     """
-    if isinstance(path, Bench):
-        settings = path.model_dump(exclude_unset=True)
-    else:
-        settings = {} if path is None else _read_toml(as_path(path))
-    return check_models(build_bench(settings, _with_full_path(overrides)))
+    return check_models(build_bench(settings_of(path), _with_full_path(overrides)))
+
+
+def settings_of(source: Bench | PathLike | None) -> dict[str, Any]:
+    """As they were given, and unchecked."""
+    if isinstance(source, Bench):
+        return source.model_dump(exclude_unset=True)
+    return {} if source is None else _read_toml(as_path(source))
 
 
 def _with_full_path(overrides: Overrides | None) -> Overrides | None:

@@ -46,12 +46,13 @@ def doctor(
 
 def off(bench: BenchFile = None, set_: Set = None, as_json: Json = False) -> None:
     """Make every output safe, whoever left it on."""
-    found = labctl.off(labctl.load_bench(bench, overrides(set_)))
-    show(
-        found.to_dict(),
-        [("Bench", "simulated" if found.simulated else "real"), *found.outputs.items()],
-        as_json,
-    )
+    from labctl.running.switching_off import switch_off_as_written
+
+    found = switch_off_as_written(bench, overrides(set_))
+    rows = [
+        (name, state + " in the simulator only" * found.simulated) for name, state in found.outputs.items()
+    ]
+    show(found.to_dict(), rows, as_json)
 
 
 def replay(

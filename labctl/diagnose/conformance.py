@@ -52,9 +52,10 @@ def _loads_in_silence(session: Session, name: str) -> bool:
     """Loading leaves the output off, starting turns it on, and making it safe turns it off"""
     awg, playback = session.drivers[name], session.check(name, envelope_symbols(session.bench))
     channels, states = tuple(playback.volts if playback else ()), []
-    for step, argument in ((awg.load, playback), (awg.start, channels), (awg.make_safe, channels)) * 2:
-        step(argument)
-        states.append({awg.is_on(channel) for channel in channels})
+    for _ in range(2):
+        for step, argument in ((awg.load, playback), (awg.start, channels), (awg.make_safe, channels)):
+            session.switch(name, "on" if step == awg.start else "off", step, argument)
+            states.append({awg.is_on(channel) for channel in channels})
     return states == [{False}, {True}, {False}] * 2
 
 
@@ -130,9 +131,9 @@ def _ramps_and_ends_safe(session: Session, name: str) -> bool:
     """The bias reaches its set point, and making it safe leaves it at 0 V and off"""
     bias, setup = session.drivers[name], session.bias_setup
     volts = max(bias.allowed_v(setup), key=abs) / 10
-    bias.start(setup, volts)
+    session.switch(name, "on", bias.start, setup, volts)
     was_on = bias.is_on(setup.channel) and abs(bias.measured_v(setup.channel) - volts) < 0.05
-    bias.make_safe(setup)
+    session.switch(name, "off", bias.make_safe, setup)
     return bool(was_on and not bias.is_on(setup.channel) and abs(bias.voltage_v(setup.channel)) < 0.01)
 
 
@@ -140,7 +141,7 @@ def _lights_and_goes_dark(session: Session, name: str) -> bool:
     """It lights at the power asked for, and making it safe puts it out"""
     session.transmit(envelope_symbols(session.bench))
     was_on = session.drivers[name].is_on()
-    session.drivers[name].make_safe()
+    session.switch(name, "off", session.drivers[name].make_safe)
     return bool(was_on and not session.drivers[name].is_on())
 
 
@@ -192,9 +193,8 @@ def conform(name: str, bench: Bench | PathLike | None = None, *, laser_on: bool 
 
 def _run(check: _Check, session: Session, name: str) -> Check:
     try:
-        is_true = check(session, name)
+        problem = None if check(session, name) else "it is not so"
     except Exception as error:  # the driver may be anybody's
-        return Check(
-            str(check.__doc__), False, str(error) if isinstance(error, InstrumentError) else repr(error)
-        )
-    return Check(str(check.__doc__), is_true, None if is_true else "it is not so")
+        problem = str(error) if isinstance(error, InstrumentError) else repr(error)
+    session.check_not_stopped()  # a check that was cut short says nothing of the driver
+    return Check(str(check.__doc__), problem is None, problem)

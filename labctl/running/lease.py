@@ -8,7 +8,7 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Self
 
-from labctl.errors import BusyError, StoppedError
+from labctl.errors import BenchError, BusyError, StoppedError
 from labctl.running.crashes import tell_of_crashes
 from labctl.running.slots import Slot, file_lock, is_held, state_folder, try_lock
 
@@ -50,25 +50,33 @@ class Lease:
         self._locks.close()
 
     def _take(self, slot: Slot, resource: str, start_s: float) -> Callable[[], None]:
-        """A dead run's guard goes first, since this run may not be one that turns anything off."""
+        """A dead run's guard and `labctl off` go first, since this run may not be one that turns anything off."""
         lock, first_s = file_lock(slot.lock_path), time.monotonic()
         while True:
             waited_s = time.monotonic() - first_s
             if try_lock(lock):
-                if time.monotonic() - start_s > _WAKING_PATIENCE_S or not slot.is_guarded():
+                is_late = time.monotonic() - start_s > _WAKING_PATIENCE_S
+                if not is_held(slot.off_lock_path) and (is_late or not slot.is_guarded()):
                     return lock.release
                 lock.release()
+                if waited_s > _GUARD_PATIENCE_S:
+                    name = self._names[resource]
+                    raise BusyError(f"labctl off is still at work on {name}; wait for it or end it", name)
             elif waited_s > (_GUARD_PATIENCE_S if slot.read("holder").get("is_guard") else _RUN_PATIENCE_S):
                 raise self._busy(slot, resource)
             time.sleep(_POLL_S)
 
     def _busy(self, slot: Slot, resource: str) -> BusyError:
-        name, process_id = self._names[resource], slot.read("holder").get("process_id")
+        name, note = self._names[resource], slot.read("holder")
+        process_id = note.get("process_id")
         if process_id == os.getpid():
             holder, cure = (
                 f"this program (process {process_id})",
                 "use the bench that is open, or close it first",
             )
+        elif note.get("is_stopped"):
+            holder = f"process {process_id}, which labctl off has stopped"
+            cure = "close its bench, or end it"
         else:
             holder = f"process {process_id}, another labctl"
             cure = "wait for it or end it. labctl off stops it and turns the outputs off"
@@ -93,6 +101,8 @@ class Lease:
                     self._is_stopped = True
                     halt(_STOPPED)
                     for slot in self.slots.values():
+                        with contextlib.suppress(OSError):
+                            slot.write("holder", token=self.token, process_id=os.getpid(), is_stopped=True)
                         slot.remove("stop")
                     return
 
@@ -107,13 +117,26 @@ class Lease:
                 listener.join()
 
 
-def stop_holders(slots: Iterable[Slot]) -> None:
+@contextlib.contextmanager
+def cleared(resources: Iterable[str]) -> Iterator[list[Slot]]:
+    """Stop the runs on these instruments, and let none start. Nothing about the locks stands in the way."""
+    slots: list[Slot] = []
+    with contextlib.ExitStack() as locks:
+        with contextlib.suppress(BenchError, OSError):
+            for slot in (slots := sorted(set(slots_of(resources).values()))):
+                if try_lock(lock := file_lock(slot.off_lock_path), 2 * _POLL_S):
+                    locks.callback(lock.release)
+            _stop_holders(slots)
+            await_guards(slots)
+        yield slots
+
+
+def _stop_holders(slots: list[Slot]) -> None:
     """Give whoever holds these a moment to make them safe, since two clients would garble a line or a ramp."""
-    asked = [
-        slot for slot in set(slots) if is_held(slot.lock_path) and not slot.read("holder").get("is_guard")
-    ]
+    notes = {slot: slot.read("holder") for slot in slots if is_held(slot.lock_path)}
+    asked = [slot for slot, note in notes.items() if not (note.get("is_guard") or note.get("is_stopped"))]
     for slot in asked:
-        slot.write("stop", token=slot.read("holder").get("token"))
+        slot.write("stop", token=notes[slot].get("token"))
     _wait_while(lambda: any(slot.read("stop") and is_held(slot.lock_path) for slot in asked))
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from drivers.bias_source import BiasSetup
+from drivers.errors import UnfitError
 from labctl.errors import State
 
 OUTPUTS = ("laser", "awg", "sweep_awg", "bias")
@@ -26,11 +27,13 @@ class Outputs:
     """A state is "unknown" from before a command goes out until the instrument has confirmed it.
 
     `states` may be read, and `make_safe` called, from any thread. `problems` says why one is unknown.
+    Those in `miswired` are on a channel that their instrument lacks, so nothing can be known of them.
     """
 
     def __init__(self, drivers: Mapping[str, Any], wiring: Wiring) -> None:
         self.states: dict[str, State] = {name: "unknown" for name in OUTPUTS if name in drivers}
         self.problems: dict[str, str] = {}
+        self.miswired: set[str] = set()
         self._drivers, self._wiring = drivers, wiring
         self._locks = {name: threading.RLock() for name in self.states}
 
@@ -98,8 +101,14 @@ class Outputs:
         driver.connect()  # what a model has follows from its identity
         if name == "laser":
             driver.make_safe()
-        elif name == "bias":
-            driver.make_safe(self._wiring.bias)
+            return
+        if name == "bias":
+            driver.make_safe(bias := self._wiring.bias)
+            lacking = [bias.channel] if driver.range_v(bias.channel) is None else []
         else:
-            most = driver.limits().channels
-            driver.make_safe(tuple(each for each in self._wiring.channels[name] if each <= most))
+            channels, most = self._wiring.channels[name], driver.limits().channels
+            driver.make_safe(tuple(each for each in channels if each <= most))
+            lacking = [each for each in channels if each > most]
+        if lacking:
+            self.miswired.add(name)
+            raise UnfitError(f"it has no channel {lacking[0]}, which the bench file names")

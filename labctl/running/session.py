@@ -107,20 +107,22 @@ class Session:
         checked = {name: self.retrying(functools.partial(self.check, name, symbols)) for name in self.drivers}
         playbacks = {name: playback for name in ("sweep_awg", "awg") if (playback := checked[name])}
         for name, playback in playbacks.items():
-            self._switch(name, "off", self.drivers[name].load, playback)
+            self.switch(name, "off", self.drivers[name].load, playback)
         if self.bias and bench.bias:
-            self._switch("bias", "on", self.bias.start, self.bias_setup, bench.bias.voltage_v)
+            self.switch("bias", "on", self.bias.start, self.bias_setup, bench.bias.voltage_v)
         for name, playback in playbacks.items():
-            self._switch(name, "on", self.drivers[name].start, tuple(playback.volts))
+            self.switch(name, "on", self.drivers[name].start, tuple(playback.volts))
         if self.laser and bench.laser:
-            self._switch("laser", "on", self.laser.start, bench.laser.power_dbm, bench.sweep.carrier_hz)
+            self.switch("laser", "on", self.laser.start, bench.laser.power_dbm, bench.sweep.carrier_hz)
 
     def play(self, name: str, playback: Playback) -> None:
         """Replace what one AWG plays, while the rest of the bench runs on."""
-        self._switch(name, "off", self.drivers[name].load, playback)
-        self._switch(name, "on", self.drivers[name].start, tuple(playback.volts))
+        self.switch(name, "off", self.drivers[name].load, playback)
+        self.switch(name, "on", self.drivers[name].start, tuple(playback.volts))
 
-    def _switch(self, name: str, state: State, call: Callable[..., None], *arguments: object) -> None:
+    def switch(self, name: str, state: State, call: Callable[..., None], *arguments: object) -> None:
+        """The only way to turn an output on. `call` is its driver's, and leaves it in this `state`."""
+
         def step() -> None:
             with self.outputs.held(name):
                 self.check_not_stopped()  # while it is held, so that nothing goes on after a halt has passed
@@ -160,5 +162,6 @@ class Session:
         return self.make_safe()
 
     def make_safe(self) -> list[str]:
-        """Returns the outputs that could not be confirmed off. One that was never reached was never told anything."""
-        return self.outputs.make_safe([name for name, identity in self.identities.items() if identity])
+        """Returns the outputs that this run may have left on. It cannot have lit one that it never reached."""
+        doubtful = self.outputs.make_safe([name for name, identity in self.identities.items() if identity])
+        return [name for name in doubtful if name not in self.outputs.miswired]

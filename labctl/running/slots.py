@@ -97,6 +97,11 @@ class Slot:
     def lock_path(self) -> Path:
         return self.stem.with_suffix(".lock")
 
+    @property
+    def off_lock_path(self) -> Path:
+        """Held by `labctl off` while it works, whoever has the instrument. No run starts meanwhile."""
+        return self.stem.with_suffix(".off")
+
     def guard_lock_path(self, token: str) -> Path:
         """Held for as long as the guard of that run lives."""
         return self.stem.with_name(f"guard-{hashlib.sha256(token.encode()).hexdigest()[:16]}.lock")

@@ -1,20 +1,21 @@
 """Make every output safe, whoever left it on and whoever holds the bench."""
 
 import contextlib
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import dataclass
 
+from labctl.bench.load import Overrides, load_bench
+from labctl.bench.salvage import salvage_outputs
 from labctl.bench.schema import Bench
-from labctl.errors import BenchError, State, UnsafeError, public_errors, still_on
+from labctl.errors import BenchError, InputError, State, UnsafeError, public_errors, still_on
 from labctl.paths import PathLike
 from labctl.result import Result
 from labctl.running.connection import Log, connect, wiring_of
 from labctl.running.crashes import tell_of_crashes
-from labctl.running.lease import await_guards, slots_of, stop_holders
+from labctl.running.lease import await_guards, cleared, slots_of
 from labctl.running.outputs import OUTPUTS, Outputs
 from labctl.running.setup import set_up
 from labctl.running.signals import uninterrupted
-from labctl.running.slots import Slot
 
 _SIMULATED = (
     "This bench is simulated, so no real instrument was turned off. Give the file of your real bench."
@@ -36,32 +37,50 @@ def off(bench: Bench | PathLike | None = None) -> SwitchedOff:
 
     It raises `UnsafeError` if an output does not confirm, after it has dealt with all the others.
     """
+    return switch_off_as_written(bench)
+
+
+@public_errors()
+def switch_off_as_written(source: Bench | PathLike | None, overrides: Overrides | None = None) -> SwitchedOff:
+    """A mistake in the bench file is still reported, but leaves on only an output that it makes unclear."""
+    try:
+        bench = load_bench(source, overrides)
+    except InputError as mistake:
+        bench, unclear = salvage_outputs(source, overrides)
+        if bench.is_simulated:
+            raise
+        states = switch_off(bench, unclear=unclear).outputs
+        raise InputError(
+            f"{mistake}. Even so, {', '.join(states)} have confirmed that they are off"
+        ) from None
     return switch_off(bench)
 
 
-def switch_off(bench: Bench | PathLike | None, log: Log | None = None) -> SwitchedOff:
-    setup = set_up(bench)
+def switch_off(bench: Bench, log: Log | None = None, unclear: Mapping[str, str] | None = None) -> SwitchedOff:
+    """`unclear` has the outputs whose settings could not be read, with the reason for each."""
+    setup, unclear = set_up(bench), unclear or {}
     tables = {name: table for name, table in setup.bench.instruments.items() if name in OUTPUTS}
     reachable = [name for name, table in tables.items() if table.resource or setup.is_simulated]
-    with contextlib.suppress(BenchError, OSError):  # nothing about the locks stands in the way
-        stop_holders(_slots(setup.bench))
-    tell_of_crashes_on(setup.bench)
-    with connect(setup, log, reachable) as connection, uninterrupted():
+    with cleared(_resources(bench)) as slots, connect(setup, log, reachable) as connection, uninterrupted():
         outputs = Outputs(connection.drivers, wiring_of(setup.bench, connection.sleep))
         outputs.make_safe()
-        states = {name: outputs.states.get(name, "unknown") for name in OUTPUTS if name in tables}
+        states = {
+            name: outputs.states.get(name, "unknown") for name in OUTPUTS if name in {*tables, *unclear}
+        }
         if doubtful := [name for name, state in states.items() if state != "off"]:
-            cause = outputs.problems.get(first := doubtful[0], f"{first}.resource is missing")
+            cause = {**outputs.problems, **unclear}.get(first := doubtful[0], f"{first}.resource is missing")
             raise UnsafeError(f"{first}: {cause}. So {still_on(doubtful)}", first, states)
+        with contextlib.suppress(OSError):
+            tell_of_crashes(slots, are_off=True)
     return SwitchedOff(states, setup.is_simulated, [_SIMULATED] * setup.is_simulated)
 
 
 def tell_of_crashes_on(bench: Bench) -> None:
     """Without taking the bench."""
     with contextlib.suppress(BenchError, OSError):
-        await_guards(slots := _slots(bench))
+        await_guards(slots := slots_of(_resources(bench)).values())
         tell_of_crashes(slots)
 
 
-def _slots(bench: Bench) -> Iterable[Slot]:
-    return slots_of(table.resource for table in bench.instruments.values() if table.resource).values()
+def _resources(bench: Bench) -> list[str]:
+    return [table.resource for table in bench.instruments.values() if table.resource]

@@ -141,6 +141,7 @@ def test_after_a_power_cut_the_next_start_says_so_and_off_makes_it_safe(served, 
     outcome = cli("off", served[0], "--json")
     assert outcome.json["outputs"] == dict.fromkeys(EVERY_OUTPUT, "off")
     assert f"(process {holder.pid}) ended with its outputs on" in outcome.err
+    assert "MAY STILL BE ON" not in outcome.err
     assert not live_outputs(served[1])
 
 

@@ -1,14 +1,24 @@
 """One user at a time, and `labctl off` whoever that is."""
 
+import contextlib
 import json
 import os
+import re
 import subprocess
+import threading
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import labctl
+from drivers.errors import AbandonedError
+from labctl.diagnose import conformance
+from labctl.running.connection import connect
+from labctl.running.outputs import Outputs
+from labctl.running.session import Session
+from labctl.running.setup import set_up
 from labctl.running.slots import instrument_key
 from tests.served import EVERY_OUTPUT, LABCTL, live_outputs, started, wait
 
@@ -106,6 +116,8 @@ def test_after_off_an_open_bench_turns_nothing_on_again(served):
         with pytest.raises(labctl.StoppedError):
             bench.apply({"envelope.nsp": 0.9})
         assert (set(bench.outputs.values()), live_outputs(servers)) == ({"off"}, set())
+        second = subprocess.run([*LABCTL, "doctor", path], capture_output=True, text=True, check=False)
+        assert "which labctl off has stopped; close its bench" in second.stderr
 
 
 def test_off_names_what_it_could_not_reach_and_needs_neither_a_scope_nor_a_lock(served, cli, monkeypatch):
@@ -125,3 +137,70 @@ def test_off_with_no_bench_file_does_not_pass_for_having_reached_a_real_one(cli)
     outcome = cli("off", "--json")
     assert outcome.json["simulated"]
     assert "no real instrument was turned off" in outcome.err
+
+
+@pytest.mark.parametrize(("key", "name"), [("awg.channel=5", "awg"), ("bias.channel=2", "bias")])
+def test_a_channel_that_the_instrument_lacks_is_never_called_off(served, cli, key, name):
+    outcome = cli("off", served[0], "--set", key, "--json")
+    assert outcome.refused(1, "it has no channel")
+    assert json.loads(outcome.out)["outputs"] == dict.fromkeys(EVERY_OUTPUT, "off") | {name: "unknown"}
+
+
+@pytest.mark.parametrize(
+    ("key", "status", "left"),
+    [
+        ("envelope.nsp=1.5", 2, set()),
+        ("scope.model=none-such", 2, set()),
+        ("sweep.source=none-such", 2, set()),
+        ("laser.power_dbm=39", 2, set()),
+        ("awg.chanel=2", 1, {"awg"}),
+        ("bias.step_v=0", 1, {"bias"}),
+    ],
+)
+def test_a_mistake_in_the_bench_file_leaves_on_only_what_it_makes_unclear(served, cli, key, status, left):
+    path, servers = served
+    with connect(set_up(path)) as connection:
+        (session := Session(connection)).reach()
+        session.transmit(np.array([0.1, 1.0] * 16_000))
+    assert live_outputs(servers) == EVERY_OUTPUT
+    outcome = cli("off", path, "--set", key)
+    assert outcome.refused(status, re.split("[.=]", key)[1], "MAY STILL BE ON" if left else "Even so")
+    assert live_outputs(servers) == left
+
+
+def test_no_run_starts_while_off_is_at_work(served, monkeypatch):
+    (path, servers), order, make_safe = served, [], Outputs.make_safe
+
+    def run():
+        with labctl.open_bench(path, laser_on=True):
+            order.append(live_outputs(servers))
+
+    def slowly(outputs):
+        monkeypatch.setattr(Outputs, "make_safe", make_safe)
+        runner.start()
+        runner.join(3)
+        order.append("off")
+        return make_safe(outputs)
+
+    runner = threading.Thread(target=run)
+    monkeypatch.setattr(Outputs, "make_safe", slowly)
+    labctl.off(path)
+    runner.join()
+    assert order == ["off", EVERY_OUTPUT]
+
+
+@pytest.mark.parametrize("name", ["awg", "bias"])
+def test_off_ends_a_check_of_a_driver(served, monkeypatch, name):
+    (path, servers), later = served, []
+
+    def interrupted(session, name):
+        labctl.off(path)
+        monkeypatch.setattr(session.drivers[name], "start", lambda *_: later.append("started"))
+        with contextlib.suppress(AbandonedError):
+            conformance._BY_ROLE[session.bench.instruments[name].role][0](session, name)
+        later.append(live_outputs(servers))
+
+    monkeypatch.setattr(conformance, "_serves_two_threads", interrupted)
+    with pytest.raises(labctl.StoppedError):
+        conformance.conform(name, path, laser_on=True)
+    assert later == [set()]
