@@ -52,6 +52,7 @@ class InputError(LabctlError, ValueError):
     exit_status = 2
 
 
+_USERS_MARK = "_is_from_users_code"
 _BAD_PATHS = (
     errno.ENOENT,
     errno.EISDIR,
@@ -79,10 +80,22 @@ def public_errors() -> Iterator[None]:
     except AbandonedError as error:
         raise StoppedError(str(error)) from error
     except OSError as error:
+        if hasattr(error, _USERS_MARK):
+            raise
         text = f"{error.filename}: {error.strerror}" if error.filename else str(error)
         raise (
             InputError(f"{text}; check the path") if error.errno in _BAD_PATHS else BenchError(text)
         ) from error
+
+
+@contextlib.contextmanager
+def users_code() -> Iterator[None]:
+    """An error of a user's own function, such as that of a stage's port, gets past `public_errors` as it is."""
+    try:
+        yield
+    except OSError as error:
+        setattr(error, _USERS_MARK, True)
+        raise
 
 
 def in_full(error: BaseException) -> str:

@@ -23,12 +23,16 @@ class StorageError(OSError):
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """volts = codes × scale_v + offset_v. `clipped` counts the codes at the converter's limits."""
+    """volts = codes × scale_v + offset_v. `clipped` counts the codes at the converter's limits.
+
+    Those from a scope or a recording know their `sample_rate_hz`, since they may be handed on alone.
+    """
 
     codes: Array
     scale_v: float = 1.0
     offset_v: float = 0.0
     clipped: int = 0
+    sample_rate_hz: float | None = None
 
     def volts(self) -> Array:
         return np.asarray(self.codes.astype(float) * self.scale_v + self.offset_v)

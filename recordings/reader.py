@@ -133,6 +133,7 @@ class Recording:
                     float(row[f"{role}_scale_v"]),
                     float(row[f"{role}_offset_v"]),
                     int(row[f"{role}_clipped"]),
+                    self.header.sample_rate_hz,
                 )
                 for role, values in codes.items()
             },

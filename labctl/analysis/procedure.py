@@ -23,6 +23,7 @@ from labctl.files.info import integrity_warnings
 from labctl.files.segment_times import INTERVAL_KEY, Excerpt
 from labctl.paths import PathLike, as_paths
 from labctl.progress import Progress, silent
+from recordings.foreign.joining import common_rate_hz
 from recordings.model import Frame, Header
 from recordings.opening import is_recording
 from recordings.reader import Recording
@@ -53,7 +54,7 @@ def analyze(
     Other people's files need a `mapping`, and take the arguments after it as `import_files` does.
 
     In place of files it takes arrays by their roles, as {"i": array, "q": array}, and `symbols` may be an array.
-    Their sample rate and their sweep are those of `bench`.
+    Their sweep is that of `bench`, and so is their sample rate, unless they are from `read` or a frame.
     """
     known = load_calibration(calibration)
     overrides = dict(overrides or {}) | ({"ranging.estimator": estimator} if estimator else {})
@@ -64,7 +65,11 @@ def analyze(
                 "arrays come under their roles; leave out mapping, dtype, skip_bytes and samples"
             )
         roles, bench = array_roles(cast(Mapping[str, Any], path)), load_bench(bench, overrides)
-        return _analyze_import(joined_recording(roles, [], symbols, bench, reading), bench, known, progress)
+        # A bench file has the rate that was asked for, and a scope may have given another.
+        if RATE_KEY not in overrides and (own_hz := common_rate_hz(roles)):
+            bench = load_bench(bench, {RATE_KEY: own_hz})
+        recording = joined_recording(roles, [], symbols, bench, reading)
+        return _analyze_import(recording, bench, overrides, known, progress)
     if isinstance(path, np.ndarray) and path.dtype.kind not in "OU":
         raise InputError(
             'an array needs its role; give it as {"i": array}, or a complex one as {"iq": array}'
@@ -80,14 +85,14 @@ def analyze(
     if not mapping and len(paths) > 1 and all(map(is_recording, paths)):
         raise InputError("analyze takes one recording; labctl batch takes many")
     bench = load_bench(bench, overrides)
-    return _analyze_import(
-        foreign_recording(paths, mapping or {}, symbols, bench, reading, ""), bench, known, progress
-    )
+    recording = foreign_recording(paths, mapping or {}, symbols, bench, reading, "")
+    return _analyze_import(recording, bench, overrides, known, progress)
 
 
 def _analyze_import(
     recording: tuple[Header, Iterator[Frame], int],
     bench: Bench,
+    overrides: Overrides,
     known: Calibration | None,
     progress: Progress,
 ) -> Analysis:
@@ -96,7 +101,8 @@ def _analyze_import(
     for frame in _read_ahead(frames):
         analyzer.feed(frame)
         progress(done := done + len(frame), total)
-    return analyzer.result(_import_warnings(header))
+    is_rate_told = RATE_KEY in overrides or RATE_KEY in header.origin["assumed"]
+    return analyzer.result(_import_warnings(header) if is_rate_told else header.origin["notes"])
 
 
 def _with(header: Header, calibration: Calibration | None) -> Header:
@@ -134,7 +140,11 @@ def _analyze_recording(
                 " in that stretch" if total < len(recording) and (reading.start_s or reading.stop_s) else ""
             )
             raise InputError(f"{path} holds no whole frame{where}: {cause or 'none was written'}")
-        warnings = [*_import_warnings(recording.header), *excerpt.warnings, *integrity_warnings(recording)]
+        warnings = [
+            *_import_warnings(recording.header),
+            *excerpt.warnings,
+            *integrity_warnings(recording),
+        ]
         return analyzer.result(list(dict.fromkeys(warnings)))
 
 

@@ -99,9 +99,19 @@ class EnvelopeTable(Table):
     pattern_seed: int = Field(default=0, ge=0)
     """Fixes the order of the symbols."""
 
+    @classmethod
+    def displaced_by(cls, name: str) -> set[str]:
+        # The method has a default, which files spell out, so it cannot stand among the alternatives.
+        own = {"levels", "probabilities", "symbols_file"}
+        return super().displaced_by(name) | (
+            own if name == "method" else {"method"} if name in own else set()
+        )
+
     @model_validator(mode="after")
     def _is_feasible(self) -> Self:
         self.constraint()
+        if self.is_own and self.method != type(self).model_fields["method"].default:
+            raise ValueError(f"the method {self.method} would choose the levels; leave it out, or your own")
         if self.levels:
             self.check_levels(min(self.levels), max(self.levels))
             if len(set(self.levels)) < len(self.levels):

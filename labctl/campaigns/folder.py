@@ -8,6 +8,8 @@ import shutil
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from calibration.model import Calibration
 from labctl.bench.envelope import envelope_symbols
 from labctl.bench.load import build_bench
@@ -15,10 +17,12 @@ from labctl.bench.schema import Bench
 from labctl.errors import InputError
 from labctl.files.calibration_file import as_calibration
 from labctl.paths import claim, replacing
+from recordings.reader import Recording
 
 _FORMAT, _VERSION = "labctl-campaign", 1
 TABLE, PLOT = "results.csv", "results.png"
 _MANIFEST, _REPLACED_MARK = "campaign.json", "REPLACED.txt"
+_START_AGAIN = "choose another folder, or add --force to start it again"
 
 
 def point_name(settings: dict[str, Any]) -> str:
@@ -121,7 +125,7 @@ class CampaignFolder:
         self._write(self.path / _MANIFEST, {"format": _FORMAT, "version": _VERSION, "plan": self._plan})
 
     def _check(self, manifest: Path, plan: dict[str, Any], names: list[str]) -> None:
-        stored, cure = self._read(manifest) or {}, "choose another folder, or add --force to start it again"
+        stored, cure = self._read(manifest) or {}, _START_AGAIN
         if (
             stored.get("format") != _FORMAT
             or not isinstance(stored.get("plan"), dict)
@@ -142,6 +146,17 @@ class CampaignFolder:
     def result(self, name: str) -> dict[str, Any] | None:
         stored = None if self.holds_older_points else self._read(self.path / f"{name}.json")
         return stored if stored and "targets" in stored and (self.path / f"{name}.h5").exists() else None
+
+    def check_pattern(self, name: str, bench: Bench) -> None:
+        """A point may have a pattern file of its own, of which the plan knows nothing."""
+        if (path := bench.envelope.symbols_file) == self._plan["bench"]["envelope"].get(
+            "symbols_file"
+        ) or not path:
+            return
+        with Recording(self.path / f"{name}.h5") as recording:
+            sent = recording.header.symbols
+        if sent is None or not np.array_equal(sent, envelope_symbols(bench).astype(sent.dtype)):
+            raise InputError(f"{path} has changed since {name} was measured with it; {_START_AGAIN}")
 
     def keep(self, name: str, draft: Path, values: dict[str, Any]) -> None:
         if not draft.exists():

@@ -40,6 +40,8 @@ def check_own_axes(keys: Iterable[str], has_mover: bool) -> None:
 
 
 def grid_of(vary: Mapping[str, Sequence[Any]]) -> list[Values]:
+    if not (isinstance(vary, Mapping) and all(isinstance(key, str) for key in vary)):
+        raise InputError('vary maps each key to its values, as in {"envelope.nsp": [0.1, 0.9]}')
     lists = {key: _listed(key, values) for key, values in vary.items()}
     if not lists or not 0 < (count := math.prod(map(len, lists.values()))) <= MAX_POINTS:
         raise InputError(f"a campaign takes 1 to {MAX_POINTS:,} points; give --vary KEY=V1,V2,...")

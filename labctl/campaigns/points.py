@@ -10,7 +10,7 @@ from pathlib import Path
 from labctl.analysis.results import Analysis
 from labctl.campaigns.batch import Values, attempt
 from labctl.campaigns.grid import bench_keys
-from labctl.errors import public_errors
+from labctl.errors import public_errors, users_code
 from labctl.pool import Pool
 from labctl.progress import Progress
 from labctl.running.kept import KeptBench
@@ -46,7 +46,8 @@ def in_turn(
     with bench:
         for number, point in enumerate(points):
             if before_point:
-                before_point(dict(point.settings))
+                with users_code():
+                    before_point(dict(point.settings))
             yield number, _measure(point, bench, functools.partial(report, number * point.periods))
             progress((number + 1) * point.periods, total)
 

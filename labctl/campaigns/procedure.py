@@ -71,6 +71,8 @@ def campaign(
     `error`, and is tried again next time. `progress` counts periods.
     """
     base, known, grid = as_bench(bench), load_calibration(calibration), grid_of(vary)
+    if not (before_point is None or callable(before_point)):
+        raise InputError(f"before_point is {before_point!r}; give a function that takes a point's settings")
     check_own_axes(vary, before_point is not None)
     refuse_overridden(vary, base, known)
     setups = setups_of(base, known, grid, periods, laser_on)
@@ -94,6 +96,7 @@ def campaign(
             if isinstance(each, InputError):
                 note(number, failure(str(each)))
             elif values := folder.result(name):
+                folder.check_pattern(name, each.bench)
                 note(number, values)
             else:
                 jobs[number] = Point(grid[number], each, int(periods), folder.path / f"{name}.h5")

@@ -44,7 +44,7 @@ def symbols_of(symbols: PathLike | Any) -> Array:
 
 def _channel(name: str, given: Any) -> Channel:
     if isinstance(given, Samples):
-        return Channel(name, [given.codes], None, given.scale_v, given.offset_v)
+        return Channel(name, [given.codes], given.sample_rate_hz, given.scale_v, given.offset_v)
     values = _numbers(name, given)
     if not isinstance(given, Waveform):
         return Channel(name, _segments(name, values))

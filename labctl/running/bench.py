@@ -69,16 +69,24 @@ class RunningBench:
 
     def apply(self, overrides: Overrides) -> None:
         """Change settings with the outputs on. After a refusal or a failure the old ones hold."""
-        session, before = self.session, self.session.setup
         bench = load_bench(self.bench, overrides)
-        refuse_idle_keys(overrides, before)
+        refuse_idle_keys(overrides, self.session.setup)
         for key, value in overrides.items():
+            if key in _FREE_TABLES:
+                raise InputError(
+                    f'{key} is a table; name each key in it with a dot, as in {{"envelope.nsp": 0.9}}'
+                )
             if not can_change(key) and load_bench(self.bench, {key: value}).as_dict() != self.bench.as_dict():
                 raise InputError(
                     f"{key} cannot change while the outputs are on; open the bench again with it"
                 )
+        self.change_to(bench, overrides)
+
+    def change_to(self, bench: Bench, keys: Iterable[str]) -> None:
+        """`keys` are those that were set anew, all of which `can_change`."""
+        session, before = self.session, self.session.setup
         frame_periods(bench, 2)
-        tables = {key.partition(".")[0] for key in overrides}
+        tables = {key.partition(".")[0] for key in keys}
         session.setup = dataclasses.replace(before, bench=bench)
         try:
             if self.steering:

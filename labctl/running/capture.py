@@ -98,7 +98,7 @@ class Capture:
         for channel, each in traces.items():
             kept = each.part(first, last)
             channels[self._bench.scope.inputs[channel]] = Samples(
-                kept.codes, kept.scale_v, kept.offset_v, kept.clipped()
+                kept.codes, kept.scale_v, kept.offset_v, kept.clipped(), trace.sample_rate_hz
             )
         gap = f"{len(self._faults)} lost: {self._faults[0]}"[:GAP_BYTES] if self._faults else ""
         self._faults = []

@@ -26,7 +26,7 @@ class KeptBench(contextlib.ExitStack):
             self.close()
         try:
             if self._running:
-                self._running.apply(changes)
+                self._running.change_to(setup.bench, changes)
             else:
                 self.callback(setattr, self, "_running", None)
                 self._running = self.enter_context(run_bench(setup, self._laser_on, lease=self._lease))

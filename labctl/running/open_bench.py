@@ -114,7 +114,7 @@ class OpenBench:
 
         What is refused changes nothing.
         """
-        self._open().apply(overrides)
+        self._open().apply({} if overrides is None else overrides)
 
     def _frames(self, running: RunningBench, periods: int) -> Iterator[CapturedFrame]:
         with public_errors():

@@ -6,6 +6,7 @@ from pathlib import Path
 from types import TracebackType
 from typing import Self
 
+from labctl.errors import InputError
 from labctl.paths import Successor, claim
 from labctl.running.signals import uninterrupted
 from recordings.model import Frame, Header
@@ -19,6 +20,8 @@ class Recorder:
     """
 
     def __init__(self, path: Path | None, notes: str = "", force: bool = False) -> None:
+        if not isinstance(notes, str):
+            raise InputError(f"notes is {notes!r}; give it as text")
         self._wanted, self._notes, self._force = path, notes, force
         self.frames = self.bytes = 0
         self.is_closed = False

@@ -155,4 +155,27 @@ def test_a_tilde_is_the_home_folder_in_every_path(cli, tmp_path, monkeypatch):
             == labctl.read("~/c.h5")["i"].volts.size
             == labctl.recover("~/a.h5").channels[0].samples
         )
-    assert ([each.name for each in tmp_path.iterdir()], len(list(home.iterdir()))) == (["home"], 9)
+    assert ([each.name for each in tmp_path.iterdir()], len(list(home.glob("[!.]*")))) == (["home"], 9)
+
+
+def test_samples_keep_the_rate_that_the_scope_gave_and_not_the_one_asked_for(tmp_path):
+    asked = bench(scope__sample_rate_hz=160e6, velocity_mps=1.0, impairments="none")
+    with labctl.open_bench(asked) as running:
+        frame = next(running.frames(20))
+        running.measure(20, out=tmp_path / "run.h5")
+    with labctl.open_recording(tmp_path / "run.h5") as recording:
+        stored = next(recording.frames())
+    assert frame.sample_rate_hz > 165e6
+    for channels in (frame.channels, stored.channels, labctl.read(tmp_path / "run.h5")):
+        assert labctl.analyze(channels, bench=asked).velocity_mps == pytest.approx(1, abs=0.01)
+
+
+def test_a_bench_file_that_overrules_the_rate_of_a_file_is_named(tmp_path):
+    times_s = np.arange(len(BEAT)) / 250e6
+    np.savetxt(
+        path := tmp_path / "a.csv", np.c_[times_s, BEAT.real], delimiter=",", header="time,a", comments=""
+    )
+    assert (
+        "gave way to scope.sample_rate_hz"
+        in labctl.analyze(path, mapping={"i": "a"}, bench=STATED).warnings[0]
+    )

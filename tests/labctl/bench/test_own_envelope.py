@@ -78,3 +78,11 @@ def test_a_pattern_is_found_beside_its_bench_file_and_outlives_its_file(cli, tmp
     assert cli("replay", "log", "--json").json["analysis"]["rate_bits"] == live["rate_bits"]
     with labctl.open_recording("a.h5") as recording:
         assert np.array_equal(recording.header.symbols, pattern)
+
+
+def test_a_method_and_own_levels_displace_each_other_and_are_refused_together():
+    optimal, own = {"envelope.method": "optimal"}, {"envelope.levels": [0.2, 1.0]}
+    assert labctl.load_bench(labctl.load_bench(None, optimal), own) == labctl.load_bench(None, own)
+    assert labctl.load_bench(labctl.load_bench(None, own), optimal) == labctl.load_bench(None, optimal)
+    with pytest.raises(labctl.InputError, match="would choose the levels"):
+        labctl.load_bench(None, optimal | own)

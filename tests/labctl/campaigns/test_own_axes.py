@@ -106,3 +106,35 @@ def test_a_campaign_with_a_calibration_from_before_the_mark_resumes(tmp_path):
         del step["simulated"]
     manifest.write_text(json.dumps(stored))
     assert labctl.campaign(SMALL, **asked).resumed == 1
+
+
+def test_a_point_on_a_bench_that_stays_on_owes_nothing_to_the_point_before(served, tmp_path):
+    settings = labctl.load_bench(served[0], {"envelope.nsp": 0.9})
+    vary = {"envelope.levels": [[0.2, 1.0], None]}
+    last = labctl.campaign(settings, vary=vary, out=tmp_path / "runs", periods=4, laser_on=True).points[-1]
+    with labctl.open_recording(tmp_path / "runs" / last["recording"]) as recording:
+        assert recording.header.settings["envelope"]["nsp"] == 0.9
+
+
+def test_a_point_whose_own_pattern_has_changed_is_not_resumed(tmp_path):
+    files = [tmp_path / "a.csv", tmp_path / "b.csv"]
+    for file in files:
+        file.write_text("0.1\n1\n0.7\n1\n1\n" * 100)
+    asked = {"vary": {"envelope.symbols_file": files}, "out": tmp_path / "runs", "periods": 4, "workers": 1}
+    assert [labctl.campaign(SMALL, **asked).resumed for _ in range(2)] == [0, 2]
+    files[1].write_text("0.1\n1\n0.6\n1\n1\n" * 100)
+    with pytest.raises(labctl.InputError, match=r"b\.csv has changed"):
+        labctl.campaign(SMALL, **asked)
+
+
+def test_the_error_of_a_users_stage_reaches_the_user_as_it_is(tmp_path):
+    with pytest.raises(FileNotFoundError):
+        labctl.campaign(
+            SMALL, vary={"x": [1]}, out=tmp_path, before_point=lambda _: (tmp_path / "port").open()
+        )
+
+
+@pytest.mark.parametrize("wrong", [{"vary": [1]}, {"vary": {1: [1]}}, {"before_point": 3}])
+def test_an_argument_of_the_wrong_kind_is_named(tmp_path, wrong):
+    with pytest.raises(labctl.InputError, match=next(iter(wrong))):
+        labctl.campaign(SMALL, out=tmp_path, **{"vary": {"sim.seed": [1]}} | wrong)
