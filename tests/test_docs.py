@@ -48,8 +48,12 @@ def provide(text, folder, request):
     (folder / "photo.jpg").write_bytes(os.urandom(20_000))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_page_runs_and_its_links_lead_somewhere(page, cli, tmp_path, request):
+@pytest.mark.parametrize(
+    "page",
+    [PAGES[0], *(pytest.param(page, marks=pytest.mark.slow) for page in PAGES[1:])],
+    ids=lambda page: page.name,
+)
+def test_a_page_runs(page, cli, tmp_path, request):
     text = page.read_text("utf-8")
     provide(text, tmp_path, request)
     for arguments in commands(text):
@@ -61,7 +65,11 @@ def test_a_page_runs_and_its_links_lead_somewhere(page, cli, tmp_path, request):
             [sys.executable, "example.py"], cwd=tmp_path, capture_output=True, text=True, check=False
         )
         assert done.returncode == 0, done.stderr
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", text)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_its_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 

@@ -114,6 +114,7 @@ def test_the_image_is_45_db_down(found, tmp_path):
 
 
 @ONE_WORKER
+@pytest.mark.slow
 def test_through_an_hour_of_drift_the_light_is_as_designed(found):
     calibration = load_calibration(found.path)
     setup = set_up(bench(**HIDDEN, envelope__pattern_periods=1, seed=3), calibration)
@@ -178,6 +179,7 @@ def test_another_instrument_an_old_date_and_a_level_below_extinction_are_noticed
 
 
 @pytest.mark.parametrize("source", ["ramp", "iq"])
+@pytest.mark.slow
 def test_a_sweep_bent_by_2_percent_gives_a_sharp_line_at_the_right_range(tmp_path, source):
     keys = {"sweep__source": source, "sim__impairments__sweep_nonlinearity": 0.02, "range_offset_m": 0.4}
     keys |= {"tuning_hz_per_v": 2.6e9}
@@ -201,6 +203,7 @@ def test_a_sweep_bent_by_2_percent_gives_a_sharp_line_at_the_right_range(tmp_pat
 @pytest.mark.parametrize(
     "truth", [{"v_pi_v": 7.5, "range_offset_m": 9.0}, {"v_pi_v": 1.6, "range_offset_m": 24.0}]
 )
+@pytest.mark.slow
 def test_a_bench_far_from_the_defaults_is_calibrated_too(tmp_path, truth):
     found = labctl.calibrate(bench(**truth), out=tmp_path / "cal.toml")
     assert (found.v_pi_v, found.iq_phase_deg) == pytest.approx((truth["v_pi_v"], 3), rel=0.07)
@@ -245,6 +248,7 @@ def test_balancing_undoes_an_imbalance_from_a_closed_form():
     assert np.abs(beat.cut(np.array(0), 4000) - np.exp(1j * phases))[20:-20].max() < 3e-3
 
 
+@pytest.mark.slow
 def test_with_no_power_meter_the_apd_finds_quadrature_on_the_right_slope(tmp_path):
     settings = simulation.suited(
         bench(**TRUTH, bias__model="rigol-dp800", bias__ramp_v_per_s=1000, bias__step_v=1)

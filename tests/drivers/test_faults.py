@@ -210,6 +210,7 @@ def test_the_laser_is_set_right_over_a_bad_line(fault):
     assert laser.power_w() == 0
 
 
+@pytest.mark.slow
 def test_2000_frames_with_random_faults_hold_no_wrong_or_repeated_frame(tmp_path):
     """The scope's true records are noted as it takes them, and every stored frame must be one of them."""
     keys = {"scope__model": "keysight-infiniivision", "scope__timeout_s": 0.25, "scope__frame_periods": 2}
@@ -245,6 +246,7 @@ def test_2000_frames_with_random_faults_hold_no_wrong_or_repeated_frame(tmp_path
 
 
 @pytest.mark.parametrize("model", SCOPES[2:])
+@pytest.mark.slow
 def test_a_gap_is_kept_in_the_recording_and_the_range_is_still_right(cli, model):
     keys = {"scope__model": model, "scope__frame_periods": 260, "sim__faults": "{close_in_block = 0.1}"}
     keys |= {"sim__impairments": "none"}

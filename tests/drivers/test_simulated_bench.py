@@ -156,6 +156,7 @@ def frame_volts(path, **keys):
 
 
 @pytest.mark.parametrize("name", IMPAIRMENTS)
+@pytest.mark.slow
 def test_each_impairment_shows_on_its_own(tmp_path, name):
     clean, impaired = (
         frame_volts(tmp_path / "r.h5", impairments=table) for table in ({}, {name: IMPAIRMENTS[name]})

@@ -71,6 +71,7 @@ def test_recovery_mse_is_half_of_the_papers_formula_at_high_snr():
     ppm=st.floats(-100, 100),
     known=st.booleans(),
 )
+@pytest.mark.slow
 def test_a_capture_may_start_anywhere(range_m, velocity_mps, start_s, ppm, known):
     beat, _ = capture([(range_m, velocity_mps, 0)], symbols=SYMBOLS, start_s=start_s, ppm=ppm)
     report = ranged(beat, SYMBOLS if known else None)

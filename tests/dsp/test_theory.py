@@ -128,6 +128,7 @@ def test_priority_and_threshold_convert_both_ways(ratio, nsp):
 
 
 @pytest.mark.parametrize(("ratio", "nsp", "snr_db"), [(0.001, 0, 50), (0.99, 0.9999, 50), (0.001, 1, -20)])
+@pytest.mark.slow
 def test_the_corners_are_finite_and_ordered(ratio, nsp, snr_db):
     found = labctl.capacity(min=ratio, max=1, nsp=nsp, snr_db=snr_db)
     assert (

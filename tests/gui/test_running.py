@@ -236,6 +236,7 @@ def test_a_real_calibration_waits_for_a_hand_and_outputs_off_ends_the_wait(user)
         assert list(user.folder.glob("*.toml")) == [kept] == [user.desk.calibration]
 
 
+@pytest.mark.slow
 def test_a_campaign_fills_its_table_and_goes_on_after_a_stop(user):
     view = user.window.campaign
     user.desk.override({"envelope.pattern_periods": 8})

@@ -246,6 +246,7 @@ SEEDS |= {
 @pytest.mark.parametrize("name", SEEDS)
 @settings(max_examples=60, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(edits=EDITS)
+@pytest.mark.slow
 def test_a_mangled_file_is_read_or_refused_in_little_memory(tmp_path, name, edits):
     (tmp_path / "a.Wfm.bin").write_bytes(build.rohde_schwarz()[1])
     (tmp_path / "a.bin").write_bytes(SEEDS[name])

@@ -44,6 +44,7 @@ def undisturbed(tmp_path_factory):
 
 
 @ONE_WORKER
+@pytest.mark.slow
 def test_the_points_lie_on_the_theory(undisturbed):
     found, folder = undisturbed
     assert (len(found.points), found.resumed, found.failed) == (8, 0, 0)
@@ -121,6 +122,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(undisturbed, tmp_p
 
 
 @ONE_WORKER
+@pytest.mark.slow
 def test_many_recordings_make_one_table_and_a_bad_one_is_noted(cli, undisturbed, tmp_path):
     (tmp_path / "=broken.h5").write_text("not a recording")
     outcome = cli("batch", undisturbed[1], "=broken.h5", "--out", "all.csv", "--json")

@@ -100,6 +100,7 @@ def test_the_laser_goes_first_and_the_bias_in_steps_even_if_a_forked_child_lives
     assert np.abs(np.diff(servers["bias"].device.history_v)).max() <= 0.1 + 1e-9
 
 
+@pytest.mark.slow
 def test_a_guard_that_wakes_late_leaves_a_later_run_alone(served, holder, state_folder, caplog):
     (late,) = guards(state_folder)
     os.kill(late, signal.SIGSTOP)

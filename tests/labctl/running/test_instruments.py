@@ -33,6 +33,7 @@ MODELS = [(name, model) for name, role in TABLES.items() for model in registry.m
 
 
 @pytest.mark.parametrize(("name", "model"), [*MODELS, ("power_meter", "thorlabs-pm100")])
+@pytest.mark.slow
 def test_our_drivers_conform(name, model):
     checks = conform(name, bench(**{f"{name}__model": model}, impairments="none"))
     assert [check for check in checks if not check.ok] == []
@@ -47,6 +48,7 @@ def test_the_suite_fails_a_driver_with_the_wrong_byte_order(monkeypatch):
     assert sum(not check.ok for check in conform("awg")) == 2
 
 
+@pytest.mark.slow
 def test_every_awg_and_scope_gives_the_same_range_and_snr():
     results = [simulate(**{f"{name}__model": model}) for name, model in MODELS if name in ("awg", "scope")]
     assert np.ptp([result.range_m for result in results]) < 1e-3

@@ -23,6 +23,7 @@ def table(tmp_path_factory):
     return rows
 
 
+@pytest.mark.slow
 def test_the_figures_show_the_papers_claims(table):
     """One test, so that the figures are made once however the suite is spread over workers."""
     for nsp in (0.1, 0.9):

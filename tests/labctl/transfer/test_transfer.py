@@ -82,6 +82,7 @@ def test_what_reaches_the_modulator_meets_the_constraint_for_any_payload(
         ("tektronix-awg", "lecroy"),
     ],
 )
+@pytest.mark.slow
 def test_a_file_arrives_through_every_model(carry, awg, scope):
     result = carry(noise(5000), bench(awg__model=awg, scope__model=scope, **SHORT))
     assert result.intact
@@ -113,6 +114,7 @@ def test_a_scope_that_cannot_keep_its_rate_is_said_to_shorten_the_range(carry):
     assert "may be read as a nearer one" in result.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_calibration_straightens_the_levels_and_zeroes_the_range(cli):
     truth = {"sim__bias_offset_v": 0.5, "sim__range_offset_m": 1.5, "sim__v_pi_v": 4.3}
     Path("in").write_bytes(noise(6000))
