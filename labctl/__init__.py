@@ -112,6 +112,10 @@ class _Package(types.ModuleType):
         if not (name in _MODULES and isinstance(value, types.ModuleType)):
             super().__setattr__(name, value)
 
+    def __reduce__(self) -> tuple[object, tuple[str]]:
+        """Joblib and Dask send the modules that a function uses along with it, and know only plain ones."""
+        return importlib.import_module, (self.__name__,)
+
 
 def _refuse_shadows() -> None:
     for name in ("calibration", "drivers", "dsp", "gui", "recordings"):
