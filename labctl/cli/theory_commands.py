@@ -7,7 +7,7 @@ import typer
 
 import labctl
 from labctl.cli.console import Force, Json, Rows, Scheduler, Set, Workers, overrides, progress_bar, show
-from labctl.paths import claim
+from labctl.paths import check_picture_name, claim
 from labctl.quantities import engineering
 
 if TYPE_CHECKING:
@@ -24,8 +24,6 @@ _SNR_HELP = "The comm SNR, 10 log10((max - min)/sigma)."
 
 def _claim_plot(plot: Path | None, force: bool) -> None:
     if plot:
-        from labctl.paths import check_picture_name
-
         check_picture_name(plot)
         claim(plot, force)
 
@@ -93,10 +91,10 @@ def design(
         for level, share in zip(found.levels, found.probabilities, strict=True)
     ]
     if plot:
-        from labctl import drawing as saving
-        from labctl.theory import figure as theory
+        from labctl.drawing import save_figure
+        from labctl.theory.figure import design_figure
 
-        saving.save_figure(theory.design_figure(found), plot)
+        save_figure(design_figure(found), plot)
     show(found.to_dict(), rows, as_json)
 
 
@@ -134,10 +132,10 @@ def capacity(
     }
     rows += [(label, f"{value:.6g}") for label, value in values.items() if value is not None]
     if plot:
-        from labctl import drawing as saving
-        from labctl.theory import figure as theory
+        from labctl.drawing import save_figure
+        from labctl.theory.figure import capacity_figure
 
-        saving.save_figure(theory.capacity_figure(found), plot)
+        save_figure(capacity_figure(found), plot)
     show(found.to_dict(), rows, as_json)
 
 
