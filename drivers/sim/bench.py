@@ -1,13 +1,15 @@
 """A whole simulated bench: one world, and an emulator on a loopback port for each instrument."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from drivers import registry
 from drivers.errors import UnfitError
 from drivers.sim.device import Device, Protocol
 from drivers.sim.emulators import supplies
+from drivers.sim.emulators.by_hand import HandRunGenerator
 from drivers.sim.emulators.itla import ItlaEmulator
+from drivers.sim.emulators.keithley_2400 import Keithley2400Emulator
 from drivers.sim.emulators.keysight_infiniium import InfiniiumEmulator
 from drivers.sim.emulators.keysight_infiniivision import InfiniiVisionEmulator
 from drivers.sim.emulators.keysight_m819x import M8190AEmulator, M8195AEmulator
@@ -35,7 +37,7 @@ EMULATORS: dict[str, type[Device]] = {
     "rigol": RigolEmulator,
     "lecroy": LeCroyEmulator,
     "itla": ItlaEmulator,
-    "keithley-2400": supplies.Keithley2400Emulator,
+    "keithley-2400": Keithley2400Emulator,
     "keysight-e36300": supplies.E36312AEmulator,
     "rigol-dp800": supplies.Dp832Emulator,
     "thorlabs-pm100": Pm100Emulator,
@@ -60,8 +62,12 @@ def emulator_class(model: str) -> Any:
 class SimulatedBench:
     world: World
     servers: dict[str, Server]
+    by_hand: dict[str, HandRunGenerator] = field(default_factory=dict)
 
     def serve(self, name: str, device: Device) -> None:
+        device.clock = self.world
+        if device.faults.strikes("left_on"):
+            device.leave_on()
         self.servers[name] = SERVERS[device.protocol](device, self.world.lock)
 
     def wait(self, duration_s: float) -> None:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar, Literal
 
+from drivers.sim.clock import Clock
 from drivers.sim.faults import Delivery, Faults
 
 Protocol = Literal["socket", "vxi11", "vicp", "serial"]
@@ -14,6 +15,10 @@ class Device(ABC):
 
     def __init__(self) -> None:
         self.faults = Faults()
+        self.clock = Clock()  # the bench's, once it is served on one
+
+    def leave_on(self) -> None:  # noqa: B027
+        """Take on the settings of a last user that would do harm, or spoil a measurement."""
 
     @abstractmethod
     def consume(self, buffer: bytearray, is_whole: bool) -> list[Delivery]:

@@ -3,6 +3,7 @@
 import functools
 import inspect
 import re
+from collections import deque
 from collections.abc import Callable
 from typing import Any, ClassVar, TypeVar
 
@@ -46,12 +47,19 @@ class Emulator(Device):
     # By the name that the emulator's code uses: the header as the manual spells it, and its kind.
     settings: ClassVar[dict[str, tuple[str, Setting]]] = {}
 
+    # As messages: what `leave_on` does, and where *RST leads that differs from the settings' initial values.
+    left_on: ClassVar[tuple[str, ...]] = ()
+    after_reset: ClassVar[tuple[str, ...]] = ()
+    # What a reply costs on the simulated clock.
+    reply_s, bytes_per_s = 1e-4, 1e9
+
     leftover = b"+1.5E+00\n\x01\xfe#4\n\x80 the tail of a block"
 
     def __init__(self) -> None:
         super().__init__()
         self._values: dict[tuple[str, int], Any] = {}
         self.error_queue = [(-113, "Undefined header")]  # the last user's
+        self.refused: deque[str] = deque(maxlen=100)  # unlike the error queue, no client can empty it
         self._handlers: list[tuple[re.Pattern[str], Callable[..., Reply]]] = [
             (header_regex(pattern), getattr(self, name))
             for cls in type(self).__mro__
@@ -64,6 +72,17 @@ class Emulator(Device):
             self._handlers.append(
                 (header_regex(pattern + "?"), functools.partial(self._read, name, *channel))
             )
+
+    @property
+    def model(self) -> str:
+        return self.identity.split(",")[1]
+
+    def obey(self, *messages: str) -> None:
+        """As if from its front panel."""
+        self.consume(bytearray("\n".join(messages).encode()), True)
+
+    def leave_on(self) -> None:
+        self.obey(*self.left_on)
 
     def get(self, name: str, channel: int = 1) -> Any:
         return self._values.get((name, channel), self.settings[name][1].initial)
@@ -90,10 +109,15 @@ class Emulator(Device):
                 reply = self.dispatch(entry)
             except CommandError as error:
                 self.error_queue = [*self.error_queue, (error.code, str(error))][:20]
+                self.refused.append(f"{entry.header}: {error}")
             else:
                 if reply is not None:
                     replies.append(reply.encode("latin-1") if isinstance(reply, str) else reply)
-        return b";".join(replies) if replies else None
+        if not replies:
+            return None
+        # Only a reply takes time: its client waits for it, so the order among instruments is fixed.
+        self.clock.wait(self.reply_s + sum(map(len, replies)) / self.bytes_per_s)
+        return b";".join(replies)
 
     def dispatch(self, entry: Command) -> Reply:
         for regex, handler in self._handlers:
@@ -121,6 +145,15 @@ class Emulator(Device):
     @command("*OPC?")
     def operation_complete(self) -> str:
         return "1"
+
+    @command("*WAI")
+    def wait_to_continue(self) -> None:
+        """Most work is done by the time that its command is."""
+
+    @command("*RST")
+    def reset(self) -> None:
+        self._values.clear()
+        self.obey(*self.after_reset)
 
     @command("*CLS")
     def clear_status(self) -> None:

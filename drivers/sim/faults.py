@@ -10,6 +10,7 @@ import numpy as np
 
 # By what gives each its chance.
 FAULTS = {
+    "left_on": "an instrument: its last user left coupling, sensing, inversion and the like on",
     "late_reply": "a reply: it comes only after the client has given up",
     "leftover_reply": "a connection: replies to the last client are waiting",
     "indefinite_block": "a block: it starts with #0, and has no length",
@@ -23,6 +24,7 @@ FAULTS = {
     "holes": "a record of a Keysight scope: some of its codes are holes",
     "short_preamble": "an InfiniiVision's preamble: it is just +0",
     "split_reply": "a laser's reply: one byte, and then three",
+    "slow_reply": "a laser's reply: it comes 240 ms late, as the agreement allows",
     "stray_byte": "a laser's reply: another byte comes first",
     "bad_checksum": "a laser's reply: one bit is wrong",
     "pending": "a write to a laser: it stays busy for a while",

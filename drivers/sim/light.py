@@ -28,6 +28,11 @@ class Signal:
         indices = np.floor(times_s * self.sample_rate_hz + 1e-6).astype(np.int64)
         return np.asarray(self.values[indices % len(self.values)])
 
+    def smoothed(self, corner_share: float) -> "Signal":
+        """Behind an AWG's Gaussian filter, which is 3 dB down at this share of the sample rate."""
+        deviation = np.sqrt(np.log(2)) / (2 * np.pi * corner_share)
+        return Signal(ndimage.gaussian_filter1d(self.values, deviation, mode="wrap"), self.sample_rate_hz)
+
     def filtered(self, lowpass_hz: float, highpass_hz: float, grid_hz: float) -> "Signal":
         """The steady state behind the detector's filters, on a grid fine enough to stand for analogue."""
         if not lowpass_hz and not highpass_hz:

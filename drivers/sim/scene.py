@@ -35,6 +35,7 @@ class Impairments:
     skew_s: float = 0.0
     trigger_jitter_s: float = 0.0
     clock_offset_ppm: float = 0.0
+    awg_filter: bool = False
     spurs: tuple[Spur, ...] = ()
     flicker_corner_hz: float = 0.0
     intensity_noise_ratio: float = 0.0
@@ -63,6 +64,7 @@ TYPICAL = Impairments(
     skew_s=50e-12,
     trigger_jitter_s=100e-12,
     clock_offset_ppm=10.0,
+    awg_filter=True,
 )
 TUNED_LASER_NONLINEARITY = 0.02
 
@@ -95,6 +97,7 @@ class Scene:
     """The data receiver rides on the first reflector. With no `tuning_hz_per_v`, an I/Q modulator sweeps.
 
     `v_pi_v` is that of the bias input, and `drive_efficiency` what a volt at the RF input does against one there.
+    With a `cable_span_v` the drive goes straight to the APD's channel, and so many volts are a level of 1.
     """
 
     reflectors: tuple[Reflector, ...]
@@ -104,6 +107,7 @@ class Scene:
     v_pi_v: float = 4.0
     drive_efficiency: float = 1.0
     bias_offset_v: float = 0.0
+    cable_span_v: float = 0.0
     apd_delay_s: float = 0.0
     range_offset_m: float = 0.0
     seed: int = 0

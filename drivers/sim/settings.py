@@ -104,7 +104,7 @@ class Choice:
 
     def parse(self, text: str) -> str:
         for option in self.options.split("|"):
-            if found := header_regex(option).fullmatch(text):
+            if found := header_regex(option).fullmatch(text.replace("'", '"')):
                 return re.sub("[a-z]", "", option).replace("#", "".join(found.groups()))
         raise CommandError(-224, "Illegal parameter value")
 

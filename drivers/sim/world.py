@@ -10,6 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
+from drivers.sim.clock import Clock
 from drivers.sim.light import Signal, SweptField, modulate
 from drivers.sim.optics import Beam, Optics
 from drivers.sim.scene import Scene
@@ -18,6 +19,8 @@ from dsp.base import Array
 DEAD_TIME_S = 2e-3
 _REARM_S = 2e-6  # between segments
 SILENCE = Signal(np.zeros(1), 1.0)
+_UNMODULATED = Signal(np.ones(1), 1e9)
+_UNSWEPT = SweptField(np.zeros(2), np.ones(2), 1.0, 0.0)
 _DRIFT_TIME_S = 600.0
 _TAP_POWER_W = 1e-3
 _MOST_KEPT_POINTS = 20_000_000
@@ -39,6 +42,9 @@ class Generator(Protocol):
 
     def marker(self) -> Marker | None: ...
 
+    def corner_share(self, channel: int) -> float:
+        """Where its output filter is 3 dB down, as a share of the sample rate. 0 is no filter."""
+
 
 @dataclass(frozen=True)
 class Cable:
@@ -48,21 +54,31 @@ class Cable:
     channels: tuple[int, ...]
     load_ohm: float = 50.0
     gain: float = 1.0
+    is_ac_coupled: bool = False
 
-    @property
-    def ratio(self) -> float:
-        return self.gain / (1 + 50 / self.load_ohm)
+    def delivered(self, channel: int, has_filter: bool) -> Signal:
+        """The volts at its far end. The same object for as long as nothing changes."""
+        corner_share = self.source.corner_share(channel) if has_filter else 0.0
+        ratio = self.gain / (1 + 50 / self.load_ohm)
+        return _delivered(self.source.output(channel), corner_share, ratio, self.is_ac_coupled)
+
+
+@functools.lru_cache(maxsize=3)
+def _delivered(signal: Signal, corner_share: float, ratio: float, is_ac_coupled: bool) -> Signal:
+    volts = (signal.smoothed(corner_share) if corner_share else signal).values * ratio
+    return Signal(volts - volts.mean() if is_ac_coupled else volts, signal.sample_rate_hz)
 
 
 @dataclass(frozen=True)
 class Wiring:
     """`scope_inputs` gives "apd", "i" or "q" by channel. `trigger_input` 0 is the external one.
 
-    `laser_power` is a share of that at which the scene has its SNRs.
+    `laser_power` is a share of that at which the scene has its SNRs. With no `sweep` its frequency is
+    steady, and with no `envelope` there is no intensity modulator.
     """
 
-    envelope: Cable
-    sweep: Cable
+    envelope: Cable | None
+    sweep: Cable | None
     scope_inputs: dict[int, str]
     trigger_input: int = 0
     bias_v: Callable[[], float] = lambda: 0.0
@@ -95,24 +111,30 @@ class Shot:
 
 
 @functools.lru_cache(maxsize=1)
-def _envelope(drive: Signal, ratio: float, v_pi_v: float, bias_v: float, extinction_db: float) -> Signal:
-    return modulate(Signal(drive.values * ratio, drive.sample_rate_hz), v_pi_v, bias_v, extinction_db)
+def _envelope(drive: Signal, efficiency: float, v_pi_v: float, bias_v: float, extinction_db: float) -> Signal:
+    return modulate(Signal(drive.values * efficiency, drive.sample_rate_hz), v_pi_v, bias_v, extinction_db)
+
+
+@functools.lru_cache(maxsize=1)
+def _cabled(drive: Signal, span_v: float) -> Signal:
+    return Signal(np.maximum(0.5 + drive.values / span_v, 0), drive.sample_rate_hz)
 
 
 _field_from_iq = functools.lru_cache(maxsize=1)(SweptField.from_iq)
 _field_from_tuning = functools.lru_cache(maxsize=1)(SweptField.from_tuning)
 
 
-class World:
+class World(Clock):
     """The two generators share a reference but no start signal, so the pattern begins anywhere."""
 
     def __init__(self, scene: Scene, wiring: Wiring) -> None:
+        super().__init__()
         self.scene, self.wiring = scene, wiring
         self.lock = threading.RLock()
-        self.now_s = 0.0
         self._generator = np.random.default_rng(scene.seed)
         self._envelope_head_start = self._generator.random()
-        self._drift_v = 0.0
+        self._drift_generator = self._generator.spawn(1)[0]
+        self._drift_v = self._drifted_until_s = 0.0
         self._shots = 0
         self._take_start_s: float | None = None
 
@@ -120,54 +142,82 @@ class World:
         """Put the reflectors back, to set off with the next record."""
         self._take_start_s = None
 
-    def wait(self, duration_s: float) -> None:
-        self.now_s += duration_s
-        deviation_v = self.scene.impairments.bias_drift * self.scene.v_pi_v
-        self._drift_v += self._generator.normal(0, deviation_v * math.sqrt(duration_s / _DRIFT_TIME_S))
-
     def trigger(
         self, source: int, level_v: float, before_s: float, after_s: float, count: int
     ) -> tuple[Shot, ...]:
-        """Run through so many records, each at the marker's next edge. There are none if no edge crosses the level."""
-        marker = self.wiring.sweep.source.marker()
+        """So many records, each at the marker's next edge. There are none if no edge crosses the level.
+
+        They lie ahead of the clock, which is left to their scope.
+        """
+        marker = self.wiring.sweep.source.marker() if self.wiring.sweep else None
         if (
             marker is None
             or source != self.wiring.trigger_input
             or not marker.low_v < level_v < marker.high_v
         ):
             return ()
-        self.wait(DEAD_TIME_S * (1 + self._generator.random()))
-        return tuple(self._shot(marker, before_s, after_s) for _ in range(count))
+        shots, ready_s = [], self._after_dead_time_s()
+        for _ in range(count):
+            edge_s = math.ceil((ready_s + _REARM_S + before_s) / marker.cycle_s) * marker.cycle_s
+            shots.append(self._shot(edge_s + marker.edge_s, marker.edge_s, before_s))
+            ready_s = shots[-1].time_s + after_s
+        return tuple(shots)
 
-    def _shot(self, marker: Marker, before_s: float, after_s: float) -> Shot:
-        edge_s = (
-            math.ceil((self.now_s + _REARM_S + before_s) / marker.cycle_s) * marker.cycle_s + marker.edge_s
-        )
+    def force(self, before_s: float) -> Shot:
+        """A record that begins anywhere in the sweep."""
+        time_s = self._after_dead_time_s() + before_s
+        return self._shot(time_s, time_s, before_s)
+
+    def _after_dead_time_s(self) -> float:
+        return self.now_s + DEAD_TIME_S * (1 + self._generator.random())
+
+    def _shot(self, time_s: float, sweep_time_s: float, before_s: float) -> Shot:
         if self._take_start_s is None:
-            self._take_start_s = edge_s - before_s
+            self._take_start_s = time_s - before_s
         beam = self.beam()
         cycle_s = beam.envelope.cycle_s
         beam = dataclasses.replace(
             beam,
-            sweep_time_s=marker.edge_s,
-            envelope_time_s=(edge_s / cycle_s + self._envelope_head_start) % 1 * cycle_s,
-            scene_time_s=edge_s - self._take_start_s,
+            sweep_time_s=sweep_time_s,
+            envelope_time_s=(time_s / cycle_s + self._envelope_head_start) % 1 * cycle_s,
+            scene_time_s=time_s - self._take_start_s,
         )
-        self.wait(edge_s + after_s - self.now_s)
         self._shots += 1
-        return Shot(self.scene, self.wiring.scope_inputs, beam, self._shots, edge_s)
+        return Shot(self.scene, self.wiring.scope_inputs, beam, self._shots, time_s)
+
+    def drive(self) -> Signal:
+        """The volts at the intensity modulator's RF input."""
+        if (cable := self.wiring.envelope) is None:
+            return SILENCE
+        return cable.delivered(cable.channels[0], self.scene.impairments.awg_filter)
 
     def beam(self) -> Beam:
-        scene, cable = self.scene, self.wiring.envelope
-        # In steps too small to see, so that the envelope is not worked out again for every record.
-        step_v = 5e-4 * scene.v_pi_v
-        bias_v = self.wiring.bias_v() + scene.bias_offset_v + round(self._drift_v / step_v) * step_v
-        drive = cable.source.output(cable.channels[0])
-        envelope = _envelope(
-            drive, cable.ratio * scene.drive_efficiency, scene.v_pi_v, bias_v, scene.impairments.extinction_db
-        )
-        power = self.wiring.laser_power()
+        scene, power = self.scene, self.wiring.laser_power()
+        if self.wiring.envelope is None:
+            envelope = _UNMODULATED
+        elif scene.cable_span_v:
+            envelope = _cabled(self.drive(), scene.cable_span_v)
+        else:
+            # In steps too small to see, so that the envelope is not worked out again for every record.
+            step_v = 5e-4 * scene.v_pi_v
+            bias_v = (
+                round(self.wiring.bias_v(), 4)
+                + round(self._drifted_v() / step_v) * step_v
+                + scene.bias_offset_v
+            )
+            envelope = _envelope(
+                self.drive(), scene.drive_efficiency, scene.v_pi_v, bias_v, scene.impairments.extinction_db
+            )
         return Beam(self._field() if power else None, envelope, power=power)
+
+    def _drifted_v(self) -> float:
+        if elapsed_s := self.now_s - self._drifted_until_s:
+            deviation_v = self.scene.impairments.bias_drift * self.scene.v_pi_v
+            self._drift_v += self._drift_generator.normal(
+                0, deviation_v * math.sqrt(elapsed_s / _DRIFT_TIME_S)
+            )
+            self._drifted_until_s = self.now_s
+        return self._drift_v
 
     def tapped_power_w(self) -> float:
         """The mean power at a tap behind the intensity modulator."""
@@ -175,9 +225,11 @@ class World:
         return 0.0 if beam.field is None else _TAP_POWER_W * beam.power * float(beam.envelope.values.mean())
 
     def _field(self) -> SweptField | None:
-        sweep, impairments = self.wiring.sweep, self.scene.impairments
+        if (sweep := self.wiring.sweep) is None:
+            return _UNSWEPT
+        impairments = self.scene.impairments
         shape = (impairments.sweep_nonlinearity, impairments.sweep_up_share)
-        outputs = [sweep.source.output(channel) for channel in sweep.channels]
+        drives = [sweep.delivered(channel, impairments.awg_filter) for channel in sweep.channels]
         if self.scene.tuning_hz_per_v:
-            return _field_from_tuning(outputs[0], sweep.ratio * self.scene.tuning_hz_per_v, *shape)
-        return _field_from_iq(outputs[0], outputs[-1], *shape)
+            return _field_from_tuning(drives[0], self.scene.tuning_hz_per_v, *shape)
+        return _field_from_iq(drives[0], drives[-1], *shape)

@@ -9,11 +9,13 @@ from typing import ClassVar
 import numpy as np
 
 from drivers.sim.emulator import Emulator, command
+from drivers.sim.messages import Command
 from drivers.sim.settings import CommandError
 from drivers.sim.world import Shot, World
 from dsp.base import Array
 
 _ALL = slice(None)
+_LIMITED_BAND_HZ = 20e6
 
 
 @dataclass(frozen=True)
@@ -27,12 +29,16 @@ class Screen:
 
 @dataclass(frozen=True)
 class Record:
-    """One acquisition, with the settings it was taken under. With no shots it is the last user's."""
+    """One acquisition, with the settings it was taken under. With no shots it is the last user's.
+
+    `lateness_s` is how far each segment's samples lie behind those of a clock that the trigger had started.
+    """
 
     shots: tuple[Shot, ...]
     sample_rate_hz: float
     points: int
     screens: dict[int, Screen]
+    lateness_s: tuple[float, ...] = ()
 
     @property
     def start_s(self) -> float:
@@ -42,19 +48,26 @@ class Record:
 class ScopeEmulator(Emulator, ABC):
     """After a single shot is asked for, each status query moves it one step: arming, armed, stopped.
 
-    So a driver that does not wait reads the previous record, as it would from the instrument.
+    So a driver that does not wait reads the previous record, as it would from the instrument. The settings
+    named inverted, band_limited and skew take effect where a family has them.
     """
 
     channels = 4
     bits: ClassVar[int] = 8
     has_external_trigger: ClassVar[bool] = True
+    tells_lateness: ClassVar[bool] = False
+    memory_points = 50_000_000  # for each channel
+    jitter_s = 1e-3  # the most by which a transfer is held up
 
     def __init__(self, world: World) -> None:
         super().__init__()
-        self.world = world
+        self.world = self.clock = world
+        self._jitter = np.random.default_rng([world.scene.seed, 0x71])
+        self._coming: tuple[Record, float] | None = None  # and the time at which it ends
+        self._is_forced = False
         self.state, self._is_deaf = "running", False
         self.armed_event = self.done_event = True  # never read by the last user
-        self.record = Record((), 1e6, 1000, dict.fromkeys(range(1, 5), Screen(8.0, 0.0)))
+        self.record = Record((), 1e6, 1000, dict.fromkeys(range(1, self.channels + 1), Screen(8.0, 0.0)))
 
     @abstractmethod
     def time_base(self) -> tuple[float, int]:
@@ -71,19 +84,49 @@ class ScopeEmulator(Emulator, ABC):
     def segments(self) -> int:
         return 1
 
+    def triggers_by_itself(self) -> bool:
+        """Whether it takes a true record when no trigger comes."""
+        return False
+
     def run(self) -> None:
-        self.state = "running"
+        self.state, self._coming = "running", None
 
     def stop(self) -> None:
-        self.state = "stopped"
+        self.state, self._coming = "stopped", None
+
+    def force(self) -> None:
+        """It counts only while the scope waits for a trigger."""
+        self._is_forced = self.state == "armed"
+
+    def execute(self, commands: list[Command]) -> bytes | None:
+        if self._coming and self.clock.now_s >= self._coming[1]:
+            self._finish()
+        reply = super().execute(commands)
+        if reply and len(reply) > 500:
+            self.clock.wait(self.jitter_s * self._jitter.random())
+        return reply
+
+    def _finish(self) -> None:
+        if self._coming:
+            self.clock.wait(self._coming[1] - self.clock.now_s)
+            self.record, self._coming = self._coming[0], None
+            self.state, self.done_event = "stopped", True
+
+    def acquire_now(self) -> None:
+        """For a command that blocks until there is a record."""
+        self.single()
+        self.step()
+        self.step()
+        self._finish()
 
     def single(self) -> None:
         self.state, self._is_deaf = "arming", self.faults.strikes("no_trigger")
+        self._coming, self._is_forced = None, False
 
     def step(self) -> None:
         if self.state == "arming":
             self.state, self.armed_event = "armed", True
-        elif self.state == "armed" and not self._is_deaf:
+        elif self.state == "armed" and not (self._is_deaf or self._coming):
             self._try_to_trigger()
 
     def _try_to_trigger(self) -> None:
@@ -98,9 +141,14 @@ class ScopeEmulator(Emulator, ABC):
         before_s, after_s = points // 2 / rate_hz, (points - points // 2) / rate_hz
         source = self.trigger_input()
         shots = self.world.trigger(*source, before_s, after_s, self.segments()) if source else ()
+        if not shots and (self._is_forced or self.triggers_by_itself()):
+            shots = (self.world.force(before_s),)
         if shots or not source:
-            self.record = Record(shots, rate_hz, points, self.screens())
-            self.state, self.done_event = "stopped", True
+            lateness_s = [shot.generator(9).random() / rate_hz for shot in shots if self.tells_lateness]
+            end_s = shots[-1].time_s + after_s if shots else self.clock.now_s
+            self._coming = Record(shots, rate_hz, points, self.screens(), tuple(lateness_s)), end_s
+            # The wait is skipped but for its end, which falls between two polls as it would on a table.
+            self.clock.wait(end_s - self.clock.now_s - (1 + self._jitter.random()) * self.reply_s)
 
     def screen(self, channel: int) -> Screen:
         if channel not in self.record.screens:
@@ -118,7 +166,9 @@ class ScopeEmulator(Emulator, ABC):
         if segment >= len(record.shots) or points < 2:
             return np.asarray(0.3 * np.sin(np.arange(points) / 7))
         shot, start_s = record.shots[segment], record.start_s + first / record.sample_rate_hz
-        volts = shot.volts(channel, start_s, record.sample_rate_hz / every, points)
+        start_s += record.lateness_s[segment] if record.lateness_s else 0.0
+        rate_hz = record.sample_rate_hz / every
+        volts = self._conditioned(channel, shot.volts(channel, start_s, rate_hz, points), rate_hz)
         shares: Array = (volts * screen.gain - screen.centre_v) / screen.range_v
         impairments = self.world.scene.impairments
         if self.world.wiring.scope_inputs.get(channel) in ("i", "q"):
@@ -129,9 +179,21 @@ class ScopeEmulator(Emulator, ABC):
             shares += shot.generator(channel, first).normal(0, math.sqrt(variance), points)
         return np.rint(shares / step) * step if step else shares
 
+    def _conditioned(self, channel: int, volts: Array, rate_hz: float) -> Array:
+        inverted, is_limited, skew_s = (
+            name in self.settings and self.get(name, channel) for name in ("inverted", "band_limited", "skew")
+        )
+        if is_limited not in (False, "OFF", "FUL"):
+            from scipy import signal  # late, since it is slow to load and seldom needed
+
+            pole = math.exp(-2 * math.pi * _LIMITED_BAND_HZ / rate_hz)
+            volts = signal.lfilter([1 - pole], [1, -pole], volts)
+        volts = np.roll(volts, round(skew_s * rate_hz)) if skew_s else volts
+        return -volts if inverted else volts
+
 
 class KeyedScopeEmulator(ScopeEmulator):
-    """With a command for each of the front panel's three keys."""
+    """With a command for each of the front panel's four keys."""
 
     @command("RUN")
     def run(self) -> None:
@@ -144,6 +206,10 @@ class KeyedScopeEmulator(ScopeEmulator):
     @command("SINGle")
     def single(self) -> None:
         super().single()
+
+    @command("TRIGger:FORCe", "TFORce")
+    def force(self) -> None:
+        super().force()
 
 
 def channel_number(name: str) -> int:

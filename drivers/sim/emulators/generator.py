@@ -48,6 +48,10 @@ class GeneratorEmulator(Emulator, ABC):
     @abstractmethod
     def marker(self) -> Marker | None: ...
 
+    def corner_share(self, channel: int) -> float:
+        """Where its output filter is 3 dB down, as a share of the sample rate. 0 is no filter."""
+        return 0.0
+
     def output(self, channel: int) -> Signal:
         if channel not in self._outputs:
             self._outputs[channel] = self.play(channel) or SILENCE

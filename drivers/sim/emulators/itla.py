@@ -4,6 +4,7 @@ from drivers.sim.device import Device
 from drivers.sim.faults import Delivery
 
 _OK, _FAILED, _LONG, _PENDING = range(4)
+_EXCHANGE_S, _LATEST_S = 80 / 9600, 0.24
 _TEXTS = {1: "CW ITLA", 2: "Emulated Photonics", 3: "ITLA-C", 4: "SN0000000", 5: "01-JAN-2026", 6: "PV:1.3"}
 _FIXED = {0x20: 0, 0x21: 0, 0x4F: 6000, 0x50: 600, 0x51: 1600, 0x52: 191, 0x53: 5000, 0x54: 196, 0x55: 2500}
 _RANGES = {
@@ -31,6 +32,7 @@ def _nibbles(frame: bytes) -> int:
 class ItlaEmulator(Device):
     protocol = "serial"
     leftover = b"\x54\x00\x00"
+    late_s = 0.0  # in real time, which is what a serial port's timeouts run on
 
     def __init__(self) -> None:
         super().__init__()
@@ -51,10 +53,12 @@ class ItlaEmulator(Device):
                 reply = reply[:3] + bytes([reply[3] ^ 0x04])
             if self.faults.strikes("stray_byte"):
                 reply = b"\x55" + reply
-            is_split = self.faults.strikes("split_reply")
-            deliveries += (
-                [Delivery(reply[:1]), Delivery(reply[1:], pause_s=0.01)] if is_split else [Delivery(reply)]
-            )
+            self.clock.wait(_EXCHANGE_S)
+            late_s = _LATEST_S if self.faults.strikes("slow_reply") else self.late_s
+            if self.faults.strikes("split_reply"):
+                deliveries += [Delivery(reply[:1], pause_s=late_s), Delivery(reply[1:], pause_s=0.01)]
+            else:
+                deliveries.append(Delivery(reply, pause_s=late_s))
         return deliveries
 
     def _answer(self, frame: bytes) -> bytes:

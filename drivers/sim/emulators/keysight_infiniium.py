@@ -19,7 +19,6 @@ class InfiniiumEmulator(KeysightScopeEmulator):
         "averaging": ("ACQuire:AVERage", Switch(True)),
         "rate": ("ACQuire:SRATe", Steps(10e9, decades(1, 2, 2.5, 4, 5, lowest=10, highest=10e9))),
         "points": ("ACQuire:POINts", Number(1024, 16, 50e6, 1)),
-        "reference": ("TIMebase:REFerence", Choice("CENT", "CENTer")),
         "sweep": ("TRIGger:SWEep", Choice("AUTO", "AUTO|TRIGgered")),
         "trigger_source": ("TRIGger:EDGE:SOURce", Choice("LINE", "CHANnel#|AUX|LINE")),
         "streaming": ("WAVeform:STReaming", Switch(True)),
@@ -34,7 +33,11 @@ class InfiniiumEmulator(KeysightScopeEmulator):
         return reply
 
     def time_base(self) -> tuple[float, int]:
-        return self.get("rate"), int(self.get("points"))
+        return self.get("rate"), min(int(self.get("points")), self.memory_points // self.segments())
+
+    @command("ACQuire:POINts?")
+    def points(self) -> str:
+        return str(self.time_base()[1])
 
     def gain(self, channel: int) -> float:
         return 1 if self.get("input", channel) == "DC50" else 2

@@ -96,12 +96,20 @@ class M8190AEmulator(SegmentEmulator):
         "DAC": ("[SOURce:]DAC#:VOLTage:AMPLitude", Number(0.35, 0.35, 0.7, 1e-4)),
         "DC": ("[SOURce:]DC#:VOLTage:AMPLitude", Number(0.5, 0.5, 1.0, 1e-4)),
         "AC": ("[SOURce:]AC#:VOLTage:AMPLitude", Number(2.0, 0.2, 2.0, 1e-4)),
+        "form": ("[SOURce:]DAC#:FORMat", Choice("DNRZ", "RZ|DNRZ|NRZ|DOUBlet")),
+        "complement": ("OUTPut#:COMPlement[:STATe]", Switch(False)),
         "offset": ("[SOURce:]DAC#:VOLTage:OFFSet", Number(0.02, -0.02, 0.02)),
         "marker_amplitude": ("[SOURce:]MARKer#:SAMPle:VOLTage:AMPLitude", Number(0.2, 0, 2.25)),
         "marker_offset": ("[SOURce:]MARKer#:SAMPle:VOLTage:OFFSet", Number(0.0, -0.5, 1.75)),
         "on": ("OUTPut#:NORMal[:STATe]", Switch(False)),
         "continuous": ("INITiate:CONTinuous[:STATe]", Switch(False)),
     }
+    left_on = (":DAC1:FORM RZ", ":DAC2:FORM RZ", ":OUTP2:NORM ON;COMP ON")
+    options = "002,02G,12G,14B,AMP"
+
+    @command("*OPT?")
+    def show_options(self) -> str:
+        return self.options
 
     def granularity(self, channel: int) -> int:
         return 64 if self.get("width", channel) == "WSP" else 48
@@ -110,6 +118,8 @@ class M8190AEmulator(SegmentEmulator):
         return samples(payload, "<i2")
 
     def store(self, name: str, channel: int, value: Any) -> None:
+        if name == "width" and {"WSP": "12G", "WPR": "14B"}[value] not in self.options:
+            raise CommandError(-241, "Hardware missing; the option is not installed")
         if name == "rate" and all(self.get("width", each) == "WPR" for each in (1, 2)):
             value = min(value, 8e9)
         super().store(name, channel, value)
@@ -120,6 +130,8 @@ class M8190AEmulator(SegmentEmulator):
             return None
         shift, route = (4 if self.get("width", channel) == "WSP" else 2), self.get("route", channel)
         volts = (words >> shift) / (32767 >> shift) * self.get(route, channel)
+        # Over a sample, a return to zero leaves half of the level, and a doublet none.
+        volts *= {"RZ": 0.5, "DOUB": 0.0}.get(self.get("form", channel), 1.0)
         volts += 2 * self.get("offset", channel) if route == "DAC" else 0
         if channel == 2 and not self.get("coupled"):
             volts = np.roll(volts, len(volts) // 7)
@@ -151,6 +163,7 @@ class M8195AEmulator(SegmentEmulator):
         "on": ("OUTPut#[:STATe]", Switch(False)),
         "continuous": ("INITiate:CONTinuous[:STATe]", Switch(False)),
     }
+    left_on = (":OUTP2 ON", ":OUTP4 ON")
 
     def _divider(self) -> int:
         return int(self.get("divider")[-1])

@@ -2,10 +2,11 @@
 
 import math
 from abc import abstractmethod
+from typing import Any
 
 from drivers.sim.emulator import command
 from drivers.sim.emulators.digitizer import KeyedScopeEmulator, Screen, channel_number
-from drivers.sim.settings import Choice, Number, Switch
+from drivers.sim.settings import Choice, CommandError, Number, Switch, parse_number
 from dsp.base import Array
 
 
@@ -14,6 +15,10 @@ class KeysightScopeEmulator(KeyedScopeEmulator):
         "shown": ("CHANnel#:DISPlay", Switch(False)),
         "range": ("CHANnel#:RANGe", Number(40.0, 8e-3, 40)),
         "offset": ("CHANnel#:OFFSet", Number(2.5, -20, 20)),
+        "inverted": ("CHANnel#:INVert", Switch(False)),
+        "band_limited": ("CHANnel#:BWLimit", Switch(False)),
+        "skew": ("CHANnel#:PROBe:SKEW", Number(0, -1e-7, 1e-7)),
+        "reference": ("TIMebase:REFerence", Choice("CENT", "CENTer")),
         "mode": ("ACQuire:MODE", Choice("SEGM", "RTIMe|SEGMented")),
         "segments": ("ACQuire:SEGMented:COUNt", Number(3, 2, 1000, 1)),
         "segment": ("ACQuire:SEGMented:INDex", Number(1, 1, 1000, 1)),
@@ -21,15 +26,36 @@ class KeysightScopeEmulator(KeyedScopeEmulator):
         "trigger_mode": ("TRIGger:MODE", Choice("EDGE", "EDGE|GLITch")),
         "slope": ("TRIGger[:EDGE]:SLOPe", Choice("POS", "POSitive")),
         "source": ("WAVeform:SOURce", Choice("CHAN1", "CHANnel#")),
-        "format": ("WAVeform:FORMat", Choice("BYTE", "WORD|BYTE")),
+        "format": ("WAVeform:FORMat", Choice("BYTE", "WORD|BYTE|ASCii")),
         "byte_order": ("WAVeform:BYTeorder", Choice("MSBF", "LSBFirst|MSBFirst")),
     }
+    left_on = (":CHAN1:BWL ON", ":CHAN2:PROB:SKEW 2e-8", ":CHAN3:INV ON")
+    widest_range_v = 40.0
+
+    def store(self, name: str, channel: int, value: Any) -> None:
+        super().store(name, channel, min(value, self.widest_range_v) if name == "range" else value)
+        if name == "range" and value > self.widest_range_v:
+            raise CommandError(-222, "Data out of range")
+
+    @command("CHANnel#:SCALe")
+    def set_scale(self, channel: int, volts: str) -> None:
+        self.store("range", channel, 8 * parse_number(volts))
+
+    @command("CHANnel#:SCALe?")
+    def scale(self, channel: int) -> str:
+        return f"{self.get('range', channel) / 8:+.6E}"
+
+    @command("DIGitize")
+    def digitize_now(self, *sources: str) -> None:
+        for source in sources:
+            self.store("shown", channel_number(source), True)
+        self.acquire_now()
 
     @abstractmethod
     def gain(self, channel: int) -> float: ...
 
     def screens(self) -> dict[int, Screen]:
-        shown = [channel for channel in range(1, 5) if self.get("shown", channel)]
+        shown = [channel for channel in range(1, self.channels + 1) if self.get("shown", channel)]
         return {
             each: Screen(self.get("range", each), self.get("offset", each), self.gain(each)) for each in shown
         }

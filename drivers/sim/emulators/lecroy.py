@@ -1,4 +1,4 @@
-"""A LeCroy WavePro 760Zi."""
+"""A LeCroy WavePro 760Zi. Under the identity of a WaveSurfer 3000 it has no fixed sample rate."""
 
 import re
 import struct
@@ -25,9 +25,23 @@ class LeCroyEmulator(ScopeEmulator):
         "probe": ("C#:ATTN", Number(10, 1, 10000)),
         "scale": ("C#:VDIV", Number(1.0, 2e-3, 1)),
         "offset": ("C#:OFST", Number(-2.5, -10, 10)),
+        "memory": ("MSIZ", Steps(32e6, decades(1, 2.5, 5, lowest=500, highest=1e8))),
+        # These four are set through BWL or a script, and have no header of their own.
+        "inverted": ("~#:INV", Switch(False)),
+        "band_limited": ("~#:BWL", Switch(False)),
+        "skew": ("~#:SKEW", Number(0)),
+        "averages": ("~#:AVG", Number(1, 1, step=1)),
         "time_scale": ("TDIV", Steps(5e-9, decades(1, 2, 5, lowest=2e-11, highest=1000))),
         "delay": ("TRDL", Number(0, 0, 0)),
     }
+    left_on = (
+        "BWL C1,ON",
+        *(
+            f"VBS 'app.Acquisition.{each}'"
+            for each in ("C1.AverageSweeps = 16", "C2.Deskew = 2e-8", "C3.Invert = True")
+        ),
+    )
+    memory_points = 32_000_000
     _is_word, _is_fixed_rate, _rate_hz, _segments, _sparsing, _most_points = False, False, 40e9, 3, 10, 500
     _source: int | None = None
     _level_v = 2.5
@@ -44,7 +58,8 @@ class LeCroyEmulator(ScopeEmulator):
 
     def time_base(self) -> tuple[float, int]:
         width_s = 10 * self.get("time_scale")
-        most_hz = min(self._rate_hz if self._is_fixed_rate else 40e9, 32e6 / self._segments / width_s)
+        wanted_hz = self._rate_hz if self._is_fixed_rate else self.get("memory") / width_s
+        most_hz = min(wanted_hz, self.memory_points / self._segments / width_s) * (1 + 1e-9)
         rate_hz = max((rate for rate in _RATES.values if rate <= most_hz), default=1.0)
         return rate_hz, round(rate_hz * width_s) + 2
 
@@ -59,12 +74,14 @@ class LeCroyEmulator(ScopeEmulator):
                 -self.get("offset", channel),
                 self.get("probe", channel) * (1 if self.get("coupling", channel) == "D50" else 2),
             )
-            for channel in range(1, 5)
+            for channel in range(1, self.channels + 1)
             if self.get("shown", channel)
         }
 
     def trigger_input(self) -> tuple[int, float] | None:
-        return None if self._source is None else (self._source, self._level_v)
+        # An average over shots that carry different symbols is no record of any.
+        is_averaged = any(self.get("averages", channel) > 1 for channel in self.screens())
+        return None if self._source is None or is_averaged else (self._source, self._level_v)
 
     @command("CMR?")
     def command_error(self) -> str:
@@ -77,14 +94,31 @@ class LeCroyEmulator(ScopeEmulator):
 
     @command("VBS")
     def script(self, text: str) -> None:
-        if not (
-            found := re.fullmatch(r"'app\.Acquisition\.Horizontal\.(Maximize|SampleRate) ?= ?(.+)'", text)
-        ):
+        if found := re.fullmatch(r"'app\.Acquisition\.C(\d)\.(Invert|Deskew|AverageSweeps) ?= ?(.+)'", text):
+            name = {"Invert": "inverted", "Deskew": "skew", "AverageSweeps": "averages"}[found[2]]
+            self._write(name, int(found[1]), {"True": "1", "False": "0"}.get(found[3], found[3]))
+            return
+        found = re.fullmatch(r"'app\.Acquisition\.Horizontal\.(Maximize|SampleRate) ?= ?(.+)'", text)
+        if not found or self.model.startswith("WS3"):
             raise CommandError(1, "Unrecognized command")
         if found[1] == "Maximize":
             self._is_fixed_rate = found[2] == '"FixedSampleRate"'
         else:
             self._rate_hz = _RATES.parse(found[2])
+
+    @command("VBS?")
+    def script_value(self, text: str) -> str:
+        if not re.fullmatch(r"'return ?= ?app\.Acquisition\.Horizontal\.SamplingRate'", text):
+            raise CommandError(1, "Unrecognized command")
+        return f"{self.time_base()[0]:.0f}"
+
+    @command("BWL")
+    def limit_band(self, source: str, state: str) -> None:
+        self.store("band_limited", channel_number(source), state.upper() != "OFF")
+
+    @command("FRTR")
+    def force(self) -> None:
+        super().force()
 
     @command("SEQuence")
     def set_sequence(self, state: str, count: str = "2") -> None:

@@ -1,4 +1,7 @@
-"""A Rigol DS1054Z with old firmware, whose preamble always says 1200 points."""
+"""A Rigol DS1054Z with old firmware, whose preamble always says 1200 points.
+
+Under the identity of an MSO5000 or a DHO it has their depths, and their ways.
+"""
 
 from typing import Any
 
@@ -8,6 +11,7 @@ from drivers.sim.settings import Choice, CommandError, Number, Steps, Switch, de
 
 _CODES_A_DIVISION, _REFERENCE_CODE = 25, 127
 _PIECE_POINTS = 250_000
+_READY_S = 0.05  # how long after its trigger an MSO5000 has no data to send
 
 
 class RigolEmulator(KeyedScopeEmulator):
@@ -20,6 +24,9 @@ class RigolEmulator(KeyedScopeEmulator):
         "vernier": ("CHANnel#:VERNier", Switch(False)),
         "scale": ("CHANnel#:SCALe", Number(5.0, 1e-3, 10)),
         "offset": ("CHANnel#:OFFSet", Number(-2.5, -100, 100)),
+        "inverted": ("CHANnel#:INVert", Switch(False)),
+        "band_limited": ("CHANnel#:BWLimit", Choice("OFF", "20M|OFF")),
+        "skew": ("CHANnel#:TCAL", Number(0, -1e-7, 1e-7)),
         "type": ("ACQuire:TYPE", Choice("PEAK", "NORMal|AVERages|PEAK|HRESolution")),
         "depth": ("ACQuire:MDEPth", Number(0, 0, step=1)),
         "time_mode": ("TIMebase:MODE", Choice("ROLL", "MAIN|XY|ROLL")),
@@ -36,20 +43,37 @@ class RigolEmulator(KeyedScopeEmulator):
         "start": ("WAVeform:STARt", Number(1, 1, step=1)),
         "stop": ("WAVeform:STOP", Number(1200, 1, step=1)),
     }
+    left_on = (":CHAN1:BWL 20M", ":CHAN2:TCAL 2e-8", ":CHAN3:INV ON")
+    _ready_s = 0.0
 
     def _share(self) -> int:
         return {1: 4, 2: 2}.get(len(self.screens()), 1)
 
+    def _depths(self) -> list[float]:
+        depths = [1e3, 1e4, 1e5, 1e6, 1e7, 25e6]
+        if self.model.endswith("Z"):
+            depths = [self._share() * depth for depth in (3e3, 3e4, 3e5, 3e6, 6e6)]
+        return [depth for depth in depths if depth <= self.memory_points]
+
+    def _finish(self) -> None:
+        super()._finish()
+        self._ready_s = self.clock.now_s + _READY_S * self.model.startswith("MSO5")
+
+    @command("*WAI")
+    def wait_to_continue(self) -> None:
+        self.clock.wait(self._ready_s - self.clock.now_s + 1e-9)
+
     def store(self, name: str, channel: int, value: Any) -> None:
         if name == "depth" and self.state == "stopped":
             return  # in silence
-        if name == "depth" and value / self._share() not in (3e3, 3e4, 3e5, 3e6, 6e6):
+        if name == "depth" and value not in self._depths():
             raise CommandError(-222, "Data out of range")
         super().store(name, channel, value)
 
     def time_base(self) -> tuple[float, int]:
-        depth = int(self.get("depth") or 3000)
-        return min(float(f"{depth / 12 / self.get('time_scale'):.9g}"), 250e6 * self._share()), depth
+        depth = int(self.get("depth") or self._depths()[0])
+        divisions, top_hz = {"DS1": (12, 250e6), "DHO": (20, 312.5e6)}.get(self.model[:3], (10, 2e9))
+        return min(float(f"{depth / divisions / self.get('time_scale'):.9g}"), top_hz * self._share()), depth
 
     def screens(self) -> dict[int, Screen]:
         """Of the converter, which reaches past the eight divisions. The inputs are of high impedance."""
@@ -88,23 +112,30 @@ class RigolEmulator(KeyedScopeEmulator):
         is_raw = self.get("mode") == "RAW" and self.state == "stopped"
         return 1 if is_raw else max(self.record.points // 1200, 1)
 
+    def _levels(self) -> tuple[int, int]:
+        """How many codes there are, and the one at the centre. Only a DHO's words use their high byte."""
+        is_wide = self.get("format") == "WORD" and self.model.startswith("DHO")
+        return (65536, 32768) if is_wide else (256, _REFERENCE_CODE)
+
     @command("WAVeform:PREamble?")
     def preamble(self) -> str:
         record, screen = self.record, self.screen(channel_number(self.get("source")))
-        step_v = screen.range_v / 256
+        codes, reference = self._levels()
+        step_v = screen.range_v / codes
         return (
             f"{int(self.get('format') == 'WORD')},{2 if self.get('mode') == 'RAW' else 0},1200,1,"
             f"{self._every() / record.sample_rate_hz:.6e},{record.start_s:.6e},0,"
-            f"{step_v:.6e},{round(-screen.centre_v / step_v)},{_REFERENCE_CODE}"
+            f"{step_v:.6e},{round(-screen.centre_v / step_v)},{reference}"
         )
 
     @command("WAVeform:DATA?")
     def data(self) -> bytes:
         first, last, every = int(self.get("start")) - 1, int(self.get("stop")), self._every()
         width = 2 if self.get("format") == "WORD" else 1
-        if not 0 < last - first <= _PIECE_POINTS // width:
+        if not 0 < last - first <= _PIECE_POINTS // width or self.clock.now_s < self._ready_s:
             return framed(b"", 9)
         shares = self.digitize(
             channel_number(self.get("source")), 0, slice(first * every, last * every, every)
         )
-        return framed(to_codes(shares, 256, _REFERENCE_CODE, 0, 255).astype(f"<u{width}").tobytes(), 9)
+        codes, reference = self._levels()
+        return framed(to_codes(shares, codes, reference, 0, codes - 1).astype(f"<u{width}").tobytes(), 9)

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.sim.emulator import command
+from drivers.sim.emulator import Reply, command
 from drivers.sim.emulators.generator import GeneratorEmulator, divider
 from drivers.sim.faults import Delivery
 from drivers.sim.light import Signal
+from drivers.sim.messages import Command
 from drivers.sim.settings import CommandError, parse_number
 from drivers.sim.world import Marker
 from dsp.base import Array
@@ -29,6 +30,9 @@ class _Channel:
     offset_v: float = 1.5
     sync: bool = False
     sign: int = -1
+    is_combined: bool = False
+    most_vpp: float = 20.0
+    modes: frozenset[str] = frozenset()
 
 
 def _pairs(arguments: tuple[str, ...]) -> dict[str, str]:
@@ -39,12 +43,14 @@ class SiglentEmulator(GeneratorEmulator):
     identity = "Siglent Technologies,SDG6052X,SDG6X000000000,6.01.01.35R5B1"
     protocol = "vxi11"
     rates_hz = (0.0, 300e6)
+    left_on = ("COUP TRACE,ON", "COUP ACOUP,ON", "C1:CMBN ON", "C1:BTWV STATE,ON", "C1:BSWV MAX_OUTPUT_AMP,1")
 
     def __init__(self) -> None:
         super().__init__()
         self.waves: dict[str, Array] = {"StairUp": np.linspace(-1, 1, 8)}
         self.state = {1: _Channel(), 2: _Channel()}
         self._aligned = False
+        self._couplings: dict[str, str] = {}
 
     def consume(self, buffer: bytearray, is_whole: bool) -> list[Delivery]:
         deliveries = []
@@ -80,6 +86,22 @@ class SiglentEmulator(GeneratorEmulator):
         load = "HZ" if math.isinf(state.load_ohm) else f"{state.load_ohm:g}"
         return f"C{channel}:OUTP {'ON' if state.on else 'OFF'},LOAD,{load},PLRT,{'NOR' if state.sign > 0 else 'INVT'}"
 
+    @command("COUP")
+    def couple(self, *arguments: str) -> None:
+        self._couplings |= _pairs(arguments)
+
+    @command("C#:CMBN")
+    def combine(self, channel: int, state: str) -> None:
+        self.state[channel].is_combined = state == "ON"
+
+    def dispatch(self, entry: Command) -> Reply:
+        if found := re.fullmatch(r"C([12]):(MDWV|SWWV|BTWV)", entry.header):
+            state = self.state[int(found[1])]
+            state.modes = state.modes - {found[2]} | ({found[2]} if "ON" in entry.arguments else set())
+            self._outputs.clear()
+            return None
+        return super().dispatch(entry)
+
     @command("C#:ARWV")
     def select(self, channel: int, key: str, name: str) -> None:
         if key.upper() == "NAME" and name in self.waves:
@@ -108,12 +130,19 @@ class SiglentEmulator(GeneratorEmulator):
 
     @command("C#:BSWV")
     def set_levels(self, channel: int, *arguments: str) -> None:
-        state, given = self.state[channel], _pairs(arguments)
+        is_joined = "ON" in (self._couplings.get("TRACE"), self._couplings.get("ACOUP"))
+        for each in (1, 2) if is_joined else (channel,):
+            self._set_levels(self.state[each], _pairs(arguments))
+
+    @staticmethod
+    def _set_levels(state: _Channel, given: dict[str, str]) -> None:
         most_v = 10 * divider(state.load_ohm)
         with contextlib.suppress(CommandError):
+            if "MAX_OUTPUT_AMP" in given:
+                state.most_vpp = min(max(parse_number(given["MAX_OUTPUT_AMP"]), 1), 20)
             if "AMP" in given:
                 state.amplitude_vpp = min(
-                    round(parse_number(given["AMP"]), 3), 2 * (most_v - abs(state.offset_v))
+                    round(parse_number(given["AMP"]), 3), 2 * (most_v - abs(state.offset_v)), state.most_vpp
                 )
             if "OFST" in given:
                 room_v = most_v - state.amplitude_vpp / 2
@@ -141,13 +170,20 @@ class SiglentEmulator(GeneratorEmulator):
         return Signal(wave, state.rate_hz if state.is_true_arb else 1000.0 * len(wave))
 
     def play(self, channel: int) -> Signal | None:
+        state, own = self.state[channel], self._own(channel)
+        if state.is_combined:
+            times_s = np.arange(len(own.values)) / own.sample_rate_hz
+            own = Signal(own.values + self._own(3 - channel).held(times_s), own.sample_rate_hz)
+        return own if state.on and not state.modes else None
+
+    def _own(self, channel: int) -> Signal:
         state, shape = self.state[channel], self._shape(channel)
         volts = (shape.values * state.sign * state.amplitude_vpp / 2 + state.offset_v) / divider(
             state.load_ohm
         )
         if channel == 2 and self.state[1].on and self.state[1].rate_hz == state.rate_hz and not self._aligned:
             volts = np.roll(volts, len(volts) // 7)
-        return Signal(volts, shape.sample_rate_hz) if state.on else None
+        return Signal(volts, shape.sample_rate_hz)
 
     def marker(self) -> Marker | None:
         synced = [channel for channel, state in self.state.items() if state.sync]

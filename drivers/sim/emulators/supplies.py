@@ -1,112 +1,53 @@
-"""The DC sources. Each starts with somebody else's voltage set, and its output off."""
+"""The bench supplies, each with three outputs."""
 
-from collections import deque
-from typing import Any, ClassVar
+from typing import ClassVar
 
-from drivers.sim.emulator import Emulator, command
-from drivers.sim.emulators.digitizer import channel_number
-from drivers.sim.settings import Choice, CommandError, Number, Switch, parse_number
+from drivers.sim.emulator import command
+from drivers.sim.emulators.supply import SupplyEmulator
+from drivers.sim.settings import Choice, Number, Switch, parse_number
+
+_OPEN_SENSE_RISE = 1.2  # of the setting, with remote sense and no leads
 
 
-class SupplyEmulator(Emulator):
-    """`history_v` is the recent voltages across the output that is wired, which is `channel`."""
+class _BenchSupply(SupplyEmulator):
+    """An output that passes its over-voltage limit goes off, and stays off until that is cleared."""
 
-    ranges_v: ClassVar[dict[int, tuple[float, float]]]
-    step_v: ClassVar[float] = 1e-3
-    load_ohm = 1e6
+    tracking_pair: ClassVar[tuple[int, int]]
 
     def __init__(self, channel: int = 1) -> None:
-        super().__init__()
-        self.channel = channel
-        self.volts, self.amps = dict.fromkeys(self.ranges_v, 4.5), dict.fromkeys(self.ranges_v, 1e-7)
-        self.on = dict.fromkeys(self.ranges_v, False)
-        self.history_v = deque([0.0], maxlen=10_000)
+        super().__init__(channel)
+        self.limits_v: dict[int, float] = {}
+        self.tripped: set[int] = set()
 
-    def output_v(self, channel: int | None = None) -> float:
-        if not self.on.get(channel := channel or self.channel):
-            return 0.0
-        most_v = self.amps[channel] * self.load_ohm
-        return min(max(self.volts[channel], -most_v), most_v)
-
-    def numbered(self, name: str) -> int:
-        if (channel := channel_number(name)) not in self.ranges_v:
-            raise CommandError(-224, "Illegal parameter value")
-        return channel
+    def protect(self) -> None:
+        self.tripped |= {each for each, most_v in self.limits_v.items() if self.target_v(each) > most_v}
+        self.on |= dict.fromkeys(self.tripped, False)
 
     def set_volts(self, channel: int, text: str) -> None:
-        lowest, highest = self.ranges_v[channel]
-        if not lowest <= (volts := parse_number(text)) <= highest:
-            raise CommandError(-222, "Data out of range")
-        self.volts[channel] = round(volts / self.step_v) * self.step_v
-        self.history_v.append(self.output_v())
-
-    def set_amps(self, channel: int, text: str) -> None:
-        self.amps[channel] = abs(parse_number(text))
-
-    def switch(self, channel: int, text: str) -> None:
-        self.on[channel] = Switch(False).parse(text)
-        self.history_v.append(self.output_v())
+        is_tracked = channel in self.tracking_pair and self.get("tracking")
+        for each in self.tracking_pair if is_tracked else (channel,):
+            super().set_volts(each, text)
 
 
-class Keithley2400Emulator(SupplyEmulator):
-    identity = "KEITHLEY INSTRUMENTS INC.,MODEL 2400,0000000,C32   Oct  4 2010 14:20:11/A02  /S/K"
-    ranges_v = {1: (-210.0, 210.0)}
-    step_v = 5e-4
-    settings = {
-        "function": ("SOURce:FUNCtion", Choice("CURR", "VOLTage|CURRent")),
-        "mode": ("SOURce:VOLTage:MODE", Choice("SWE", "FIXed|SWEep")),
-        "range": ("SOURce:VOLTage:RANGe", Number(200, 0.2, 200)),
-        "sense": ("SENSe:FUNCtion", Choice('"CURR"', '"VOLTage"|"CURRent"')),
-    }
-    _elements: tuple[str, ...] = ("VOLT", "CURR", "RES", "TIME", "STAT")
-
-    def output_v(self, channel: int | None = None) -> float:
-        return (
-            super().output_v(channel) if (self.get("function"), self.get("mode")) == ("VOLT", "FIX") else 0.0
-        )
-
-    @command("SOURce:VOLTage[:LEVel]")
-    def set_level(self, text: str) -> None:
-        if abs(parse_number(text)) > 1.05 * self.get("range"):
-            raise CommandError(-222, "Parameter data out of range")
-        self.set_volts(1, text)
-
-    @command("SOURce:VOLTage[:LEVel]?")
-    def level(self) -> str:
-        return f"{self.volts[1]:+.6E}"
-
-    @command("SENSe:CURRent:PROTection")
-    def set_compliance(self, text: str) -> None:
-        self.set_amps(1, text)
-
-    @command("OUTPut[:STATe]")
-    def set_output(self, text: str) -> None:
-        self.switch(1, text)
-
-    @command("OUTPut[:STATe]?")
-    def is_on(self) -> str:
-        return str(int(self.on[1]))
-
-    @command("FORMat:ELEMents")
-    def set_elements(self, *names: str) -> None:
-        self._elements = tuple(name.upper()[:4] for name in names)
-
-    @command("MEASure?")
-    def measure(self) -> str:
-        self.switch(1, "ON")
-        return self.read()
-
-    @command("READ?")
-    def read(self) -> str:
-        if not self.on[1]:
-            raise CommandError(803, "Not permitted with OUTPUT off")
-        known: dict[str, Any] = {"VOLT": self.output_v(), "CURR": self.output_v() / self.load_ohm}
-        return ",".join(f"{known.get(name, 9.91e37):+.6E}" for name in self._elements)
-
-
-class E36312AEmulator(SupplyEmulator):
+class E36312AEmulator(_BenchSupply):
     identity = "Keysight Technologies,E36312A,MY00000000,2.1.0-1.0.4-1.12"
     ranges_v = {1: (0.0, 6.18), 2: (0.0, 25.75), 3: (0.0, 25.75)}
+    tracking_pair = (2, 3)
+    settings = {
+        "tracking": ("OUTPut:TRACk[:STATe]", Switch(False)),
+        "pairing": ("OUTPut:PAIR", Choice("OFF", "OFF|PARallel|SERies")),
+    }
+    left_on = (
+        "OUTP:TRAC ON;PAIR SER;COUP:CHAN ALL",
+        *(f"VOLT:SENS EXT,(@{channel});PROT 0.5,(@{channel})" for channel in ranges_v),
+    )
+    after_reset = tuple(f"OUTP 0,(@{each});:VOLT 0,(@{each});:CURR 1,(@{each})" for each in ranges_v)
+    _coupled: tuple[int, ...] = ()
+    _sensed: frozenset[int] = frozenset()
+
+    def target_v(self, channel: int) -> float:
+        in_series = 2 if channel == 2 and self.get("pairing") == "SER" else 1
+        return super().target_v(channel) * in_series * (_OPEN_SENSE_RISE if channel in self._sensed else 1)
 
     @command("[SOURce:]VOLTage")
     def set_level(self, text: str, channels: str) -> None:
@@ -116,13 +57,37 @@ class E36312AEmulator(SupplyEmulator):
     def level(self, channels: str) -> str:
         return f"{self.volts[self.numbered(channels)]:+.8E}"
 
+    @command("[SOURce:]VOLTage:SENSe[:SOURce]")
+    def set_sense(self, text: str, channels: str) -> None:
+        own, is_remote = {self.numbered(channels)}, Choice("", "INTernal|EXTernal").parse(text) == "EXT"
+        self._sensed = self._sensed | own if is_remote else self._sensed - own
+
+    @command("[SOURce:]VOLTage:PROTection[:LEVel]")
+    def set_protection(self, text: str, channels: str) -> None:
+        self.limits_v[self.numbered(channels)] = parse_number(text)
+
+    @command("[SOURce:]VOLTage:PROTection:CLEar")
+    def clear_protection(self, channels: str) -> None:
+        self.tripped.discard(self.numbered(channels))
+
     @command("[SOURce:]CURRent")
     def set_limit(self, text: str, channels: str) -> None:
         self.set_amps(self.numbered(channels), text)
 
+    @command("[SOURce:]CURRent?")
+    def limit(self, channels: str) -> str:
+        return f"{self.amps[self.numbered(channels)]:+.8E}"
+
+    @command("OUTPut:COUPle:CHANnel")
+    def couple(self, *names: str) -> None:
+        named = {"NONE": (), "ALL": tuple(self.ranges_v)}.get(names[0].upper())
+        self._coupled = tuple(map(self.numbered, names)) if named is None else named
+
     @command("OUTPut[:STATe]")
     def set_output(self, text: str, channels: str) -> None:
-        self.switch(self.numbered(channels), text)
+        channel = self.numbered(channels)
+        for each in self._coupled if channel in self._coupled else (channel,):
+            self.switch(each, text)
 
     @command("OUTPut[:STATe]?")
     def is_on(self, channels: str) -> str:
@@ -130,14 +95,34 @@ class E36312AEmulator(SupplyEmulator):
 
     @command("MEASure:VOLTage?")
     def measure(self, channels: str) -> str:
-        return f"{self.output_v(self.numbered(channels)):+.6E}"
+        return f"{self.measured_v(self.numbered(channels)):+.6E}"
+
+    @command("MEASure:CURRent?")
+    def measure_current(self, channels: str) -> str:
+        return f"{self.measured_v(self.numbered(channels)) / self.load_ohm:+.6E}"
 
 
-class Dp832Emulator(SupplyEmulator):
+class Dp832Emulator(_BenchSupply):
     identity = "RIGOL TECHNOLOGIES,DP832,DP8C000000000,00.01.14"
     channels = 3
     ranges_v = {1: (0.0, 32.0), 2: (0.0, 32.0), 3: (0.0, 5.3)}
-    step_v = 0.01
+    tracking_pair = (1, 2)
+    step_v, lag_s, measurement_s = 0.01, 0.05, 0.05
+    settings = {
+        "selected": ("INSTrument:NSELect", Number(3, 1, 3, 1)),
+        # It is set for a channel through OUTPut:TRACk.
+        "tracking": ("~TRACk", Switch(False)),
+    }
+    left_on = (":OUTP:TRAC CH1,ON", ":INST:NSEL 1;:TIME ON", ":OUTP:OVP:VAL CH1,0.5;:OUTP:OVP CH1,ON")
+    _timed: frozenset[int] = frozenset()
+
+    def __init__(self, channel: int = 1) -> None:
+        super().__init__(channel)
+        self._levels_v = dict.fromkeys(self.ranges_v, 33.0)
+
+    def target_v(self, channel: int) -> float:
+        """A timer plays its own table, which begins at 1 V."""
+        return float(self.on[channel]) if channel in self._timed else super().target_v(channel)
 
     @command("SOURce#:VOLTage")
     def set_level(self, channel: int, text: str) -> None:
@@ -151,6 +136,34 @@ class Dp832Emulator(SupplyEmulator):
     def set_limit(self, channel: int, text: str) -> None:
         self.set_amps(channel, text)
 
+    @command("OUTPut:TRACk")
+    def set_tracking(self, channel: str, text: str) -> None:
+        Choice("", "CH1|CH2").parse(channel)
+        self._write("tracking", 1, text)
+
+    @command("TIMEr[:STATe]")
+    def set_timer(self, text: str) -> None:
+        own = {int(self.get("selected"))}
+        self._timed = self._timed | own if Switch(False).parse(text) else self._timed - own
+
+    @command("DELAY[:STATe]")
+    def set_delayer(self, text: str) -> None:
+        Choice("", "OFF").parse(text)
+
+    @command("OUTPut:OVP:VALue")
+    def set_protection(self, name: str, text: str) -> None:
+        self._levels_v[channel := self.numbered(name)] = parse_number(text)
+        self.limits_v |= {channel: self._levels_v[channel]} if channel in self.limits_v else {}
+
+    @command("OUTPut:OVP[:STATe]")
+    def switch_protection(self, name: str, text: str) -> None:
+        self.limits_v.pop(channel := self.numbered(name), None)
+        self.limits_v |= {channel: self._levels_v[channel]} if Switch(False).parse(text) else {}
+
+    @command("OUTPut:OVP:CLEAR")
+    def clear_protection(self, channel: str) -> None:
+        self.tripped.discard(self.numbered(channel))
+
     @command("OUTPut[:STATe]")
     def set_output(self, channel: str, text: str) -> None:
         self.switch(self.numbered(channel), text)
@@ -161,4 +174,4 @@ class Dp832Emulator(SupplyEmulator):
 
     @command("MEASure:VOLTage?")
     def measure(self, channel: str) -> str:
-        return f"{self.output_v(self.numbered(channel)):.4f}"
+        return f"{self.measured_v(self.numbered(channel)):.4f}"

@@ -1,7 +1,5 @@
 """A Tektronix MSO54, which has no auxiliary trigger input."""
 
-import numpy as np
-
 from drivers.sim.emulator import Reply, command
 from drivers.sim.emulators.digitizer import ScopeEmulator, Screen, channel_number, framed, to_codes
 from drivers.sim.messages import Command
@@ -14,7 +12,9 @@ class TektronixMsoEmulator(ScopeEmulator):
     identity = "TEKTRONIX,MSO54,C000000,CF:91.1CT FV:1.41.55.993"
     protocol = "vxi11"
     bits = 12
-    has_external_trigger = False
+    has_external_trigger, tells_lateness = False, True
+    memory_points = 62_500_000
+    left_on = ("CH1:BAN TWE", "CH2:DESK 2e-8", "CH3:INV ON")
     settings = {
         "headers": ("HEADer", Switch(True)),
         "verbose": ("VERBose", Switch(True)),
@@ -24,6 +24,9 @@ class TektronixMsoEmulator(ScopeEmulator):
         "scale": ("CH#:SCAle", Number(1.0, 5e-4, 1)),
         "offset": ("CH#:OFFSet", Number(2.5, -10, 10)),
         "position": ("CH#:POSition", Number(-3, -5, 5)),
+        "inverted": ("CH#:INVert", Switch(False)),
+        "band_limited": ("CH#:BANdwidth", Choice("FUL", "FULl|TWEnty")),
+        "skew": ("CH#:DESKew", Number(0, -1.25e-7, 1.25e-7)),
         "mode": ("ACQuire:MODe", Choice("PEAK", "SAMple|PEAKdetect|HIRes|AVErage")),
         "stop_after": ("ACQuire:STOPAfter", Choice("RUNST", "RUNSTop|SEQuence")),
         "trigger_mode": ("TRIGger:A:MODe", Choice("AUTO", "AUTO|NORMal")),
@@ -39,7 +42,7 @@ class TektronixMsoEmulator(ScopeEmulator):
         "frames": ("HORizontal:FASTframe:COUNt", Number(3, 1, 1000, 1)),
         "source": ("DATa:SOUrce", Choice("CH1", "CH#")),
         "encoding": ("DATa:ENCdg", Choice("RPB", "SRIbinary|RIBinary|SRPbinary|RPBinary")),
-        "width": ("DATa:WIDth", Number(1, 1, 2, 1)),
+        "width": ("WFMOutpre:BYT_Nr", Number(1, 1, 2, 1)),
         "start": ("DATa:STARt", Number(11, 1, step=1)),
         "stop": ("DATa:STOP", Number(500, 1, step=1)),
         "first_frame": ("DATa:FRAMESTARt", Number(2, 1, step=1)),
@@ -58,12 +61,33 @@ class TektronixMsoEmulator(ScopeEmulator):
         )
 
     def time_base(self) -> tuple[float, int]:
-        return (
-            (self.get("rate"), int(self.get("points"))) if self.get("time_mode") == "MAN" else (6.25e9, 1250)
-        )
+        points = min(int(self.get("points")), self.memory_points)
+        return (self.get("rate"), points) if self.get("time_mode") == "MAN" else (6.25e9, 1250)
 
     def segments(self) -> int:
-        return int(self.get("frames")) if self.get("fast_frame") else 1
+        most = self.memory_points // self.time_base()[1]
+        return min(int(self.get("frames")), most) if self.get("fast_frame") else 1
+
+    @command("HORizontal[:MODE]:RECOrdlength?")
+    def record_length(self) -> str:
+        return str(self.time_base()[1])
+
+    @command("HORizontal:FASTframe:COUNt?")
+    def frame_count(self) -> str:
+        return str(self.segments())
+
+    @command("DATa:WIDth")
+    def set_width(self, text: str) -> None:
+        self._write("width", 1, text)
+
+    @command("TRIGger")
+    def force_trigger(self, word: str) -> None:
+        Choice("", "FORCe").parse(word)
+        self.force()
+
+    @command("HORizontal:FASTframe:XZEro:ALL?")
+    def lateness(self) -> str:
+        return ",".join(f'"{number}: {each:.4E}"' for number, each in enumerate(self.record.lateness_s, 1))
 
     def screens(self) -> dict[int, Screen]:
         return {
@@ -72,7 +96,7 @@ class TektronixMsoEmulator(ScopeEmulator):
                 self.get("offset", channel) - self.get("position", channel) * self.get("scale", channel),
                 1 if self.get("termination", channel) == 50 else 2,
             )
-            for channel in range(1, 5)
+            for channel in range(1, self.channels + 1)
             if self.get("shown", channel)
         }
 
@@ -115,8 +139,9 @@ class TektronixMsoEmulator(ScopeEmulator):
         parts = (
             divmod((86399.999 + time_s) % 86400, 60) for time_s in self.trigger_times_s()
         )  # over midnight
+        colon = ":" * (1 + len(self.record.shots) % 2)  # the manual prints two, and instruments have sent one
         return ",".join(
-            f'"{number}: 21.12.2026.{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:015.12f}"'
+            f'"{number}: 21.12.2026.{minutes // 60:02.0f}:{minutes % 60:02.0f}{colon}{seconds:015.12f}"'
             for number, (minutes, seconds) in enumerate(parts, 1)
         )
 
@@ -131,13 +156,13 @@ class TektronixMsoEmulator(ScopeEmulator):
 
     def _describe(self, header: str) -> str | None:
         root, _, field = header.upper().partition(":")
-        if root not in ("WFMO", "WFMOUTPRE"):
+        if root not in ("WFMO", "WFMOUTPRE") or field.startswith("BYT_N"):
             return None
         screen, window = self.screen(channel_number(self.get("source"))), self._window()
         values = {
             "NR_P": len(window),
             "XIN": 1 / self.record.sample_rate_hz,
-            "XZE": 0.0,
+            "XZE": self.record.lateness_s[0] if self.record.lateness_s else 0.0,
             "PT_O": self.record.points // 2 - window.start,
             "YMU": screen.range_v / self._levels()[0],
             "YOF": self._levels()[1],
@@ -151,10 +176,13 @@ class TektronixMsoEmulator(ScopeEmulator):
         if len(frames) > 1:
             frames = frames[int(self.get("first_frame")) - 1 : int(self.get("last_frame"))] or frames[-1:]
         channel, (codes, centre) = channel_number(self.get("source")), self._levels()
-        shares = np.concatenate(
-            [self.digitize(channel, frame, slice(window.start, window.stop)) for frame in frames]
-        )
         half, encoding = 128 * codes // 250, self.get("encoding")
         dtype = f"{'<' if encoding[0] == 'S' else '>'}{'u' if centre else 'i'}{int(self.get('width'))}"
-        payload = to_codes(shares, codes, centre, centre - half, centre + half - 1).astype(dtype).tobytes()
-        return framed(payload, len(str(len(payload))))
+        blocks = []
+        for frame in frames:
+            shares = self.digitize(channel, frame, slice(window.start, window.stop))
+            payload = (
+                to_codes(shares, codes, centre, centre - half, centre + half - 1).astype(dtype).tobytes()
+            )
+            blocks.append(framed(payload, len(str(len(payload)))))
+        return b";".join(blocks)

@@ -20,6 +20,7 @@ class Pm100Emulator(Emulator):
         "auto_range": ("SENSe:POWer[:DC]:RANGe:AUTO", Switch(False)),
         "counts": ("SENSe:AVERage[:COUNt]", Number(1, 1, 10_000, 1)),
     }
+    after_reset = ("SENS:POW:UNIT W;RANG:AUTO 1",)
     sensor = "S154C,00000000,01-Jan-2026,1,18,289"
 
     def __init__(self, world: World) -> None:
