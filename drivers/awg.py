@@ -1,14 +1,16 @@
 """The role of a waveform generator."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
-from drivers.errors import UnfitError
+from drivers.errors import InstrumentError, LinkError, UnfitError
 from drivers.scpi import ScpiInstrument
+from drivers.transports.link import Link
 from dsp.base import Array
 
 SOURCE_OHM = 50.0
@@ -32,12 +34,19 @@ class AwgLimits:
 
 @dataclass(frozen=True, eq=False)
 class Playback:
-    """Volts wanted across the load, by channel, repeated for ever. `marker` is true where it is high."""
+    """Volts wanted across the load, by channel, repeated for ever. `marker` is true where it is high.
+
+    `limit_v` is the most that the load may ever get. `blocked_v` is the mean that was left out for an AC-coupled
+    amplifier, as the modulator would have seen it. A step is a symbol, or a sweep.
+    """
 
     volts: dict[int, Array]
     sample_rate_hz: float
     load_ohm: float = SOURCE_OHM
     marker: Array | None = None
+    limit_v: float = math.inf
+    blocked_v: float = 0.0
+    points_per_step: int = 1
 
     @property
     def points(self) -> int:
@@ -46,11 +55,15 @@ class Playback:
 
 @dataclass(frozen=True, eq=False)
 class Output:
-    """One channel in the instrument's terms: a shape within ±1, and its levels into 50 ohm."""
+    """One channel in the instrument's terms: a shape within ±1, and its levels into 50 ohm.
+
+    `limit_v` is for an instrument that has a voltage limit of its own, of either sign.
+    """
 
     shape: Array
     amplitude_vpp: float
     offset_v: float
+    limit_v: float = math.inf
 
     def codes(self, full_scale: int, dtype: str) -> Array:
         return np.asarray(np.rint(self.shape * full_scale), dtype)
@@ -82,23 +95,27 @@ def scale_outputs(playback: Playback, limits: AwgLimits) -> dict[int, Output]:
         offset_v = round((low + high) / 2, 3) if limits.has_offset else 0.0
         needed_vpp = 2 * max(high - offset_v, offset_v - low)
         amplitude_vpp = max(math.ceil(needed_vpp * 1000 - 1e-6) / 1000, limits.min_vpp)
-        outputs[channel] = Output((volts / factor - offset_v) * (2 / amplitude_vpp), amplitude_vpp, offset_v)
+        limit_v = min(max(playback.limit_v / factor, abs(offset_v) + amplitude_vpp / 2), limits.max_vpp / 2)
+        shape = (volts / factor - offset_v) * (2 / amplitude_vpp)
+        outputs[channel] = Output(shape, amplitude_vpp, offset_v, math.ceil(limit_v * 1000 - 1e-6) / 1000)
     return outputs
 
 
 class Awg(ScpiInstrument, ABC):
     """Its safe state is with the outputs off."""
 
-    tidying: ClassVar[
-        tuple[str, ...]
-    ] = ()  # turns off what the last user may have left on; {} is the channel
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
+        # What was read back in each upload, by its channels and then by query.
+        self._read_backs: dict[tuple[int, ...], dict[str, Callable[[], None]]] = {}
+        self._noting: dict[str, Callable[[], None]] | None = None
 
     @abstractmethod
     def limits(self) -> AwgLimits: ...
 
     @abstractmethod
     def upload(self, outputs: dict[int, Output], sample_rate_hz: float, marker: Array | None) -> None:
-        """Store and select the waveforms, set rate and levels, and read them back. Turn nothing on."""
+        """Store and select the waveforms, set rate and levels, and `confirm` them. Turn nothing on."""
 
     @abstractmethod
     def switch(self, channels: tuple[int, ...], on: bool) -> None: ...
@@ -106,17 +123,53 @@ class Awg(ScpiInstrument, ABC):
     @abstractmethod
     def is_on(self, channel: int) -> bool: ...
 
+    def neighbours(self, channels: tuple[int, ...]) -> tuple[int, ...]:
+        """The other outputs that would start with these."""
+        return ()
+
+    def confirm(self, query: str, wanted: float, tolerance: float = 1e-9) -> None:
+        self.read_back(query, functools.partial(super().confirm, query, wanted, tolerance))
+
+    def read_back(self, query: str, check: Callable[[], None]) -> None:
+        """Check now and, if this is an upload, again before any output goes on."""
+        check()
+        if self._noting is not None:
+            self._noting[query] = check
+
+    def verify(self) -> None:
+        """That everything still is as it was loaded."""
+        with self.transaction():
+            try:
+                for check in (check for checks in self._read_backs.values() for check in checks.values()):
+                    check()
+            except LinkError:
+                raise
+            except InstrumentError as error:
+                raise InstrumentError(
+                    f"{str(error).partition(';')[0]}, so it has changed since it was loaded;"
+                    " leave its knobs alone, and close other programs that use it"
+                ) from error
+
     def load(self, playback: Playback) -> None:
         outputs = scale_outputs(playback, self.limits())
         with self.transaction():
             self.make_safe(tuple(outputs))
-            self.send(*(command.format(channel) for channel in outputs for command in self.tidying))
-            self.errors()  # another user's, and those of tidying a feature that this model lacks
-            self.upload(outputs, playback.sample_rate_hz, playback.marker)
+            self._read_backs = {
+                own: each for own, each in self._read_backs.items() if not {*own} & {*outputs}
+            }
+            self.tidy(outputs)
+            self._noting = self._read_backs[tuple(outputs)] = {}
+            try:
+                self.upload(outputs, playback.sample_rate_hz, playback.marker)
+            finally:
+                self._noting = None
             self.check_errors("loading the waveform")
 
     def start(self, channels: tuple[int, ...]) -> None:
         with self.transaction():
+            if strays := tuple(filter(self.is_on, self.neighbours(channels))):
+                self._switch_and_confirm(strays, False)
+            self.verify()
             self._switch_and_confirm(channels, True)
             self.check_errors("turning the output on")
 

@@ -20,7 +20,7 @@ class Instrument(ABC):
         self.identity = ""
         self.abandon = threading.Event()  # set from another thread, it ends a wait
         self._lock = threading.RLock()
-        self._in_step = False
+        self._in_step = self._is_connecting = False
 
     @abstractmethod
     def handshake(self) -> str:
@@ -45,7 +45,7 @@ class Instrument(ABC):
         """Hold the instrument against other threads.
 
         After a timeout or Ctrl-C a late reply would answer the next query, so the connection is dropped,
-        and the next transaction opens a new one.
+        and the next transaction opens a new one. Inside a handshake it stays, for that to mend or give up.
         """
         with self._lock:
             try:
@@ -55,29 +55,35 @@ class Instrument(ABC):
             except BaseException as error:
                 if isinstance(error, InstrumentError):
                     error.instrument = error.instrument or self.name
-                if isinstance(error, LinkError) or not isinstance(error, Exception):
+                is_in_doubt = isinstance(error, LinkError) or not isinstance(error, Exception)
+                if is_in_doubt and not self._is_connecting:
                     self.close()
                 raise
 
     def _connect(self) -> None:
         self.link.open()
-        self._in_step = True
+        self._in_step = self._is_connecting = True
         try:
             self.identity = self.handshake()
         except BaseException:
             self.close()
             raise
+        finally:
+            self._is_connecting = False
+
+    def check_not_abandoned(self) -> None:
+        if self.abandon.is_set():
+            raise AbandonedError("stopped")
 
     def wait_until(self, condition: Callable[[], bool], timeout_s: float) -> bool:
         """Poll, because a blocking query on an instrument that never finishes could not be interrupted."""
         deadline, pause_s = self.link.clock() + timeout_s, 1e-4
         while not condition():
-            if self.abandon.is_set():
-                raise AbandonedError("stopped")
+            self.check_not_abandoned()
             if self.link.clock() > deadline:
                 return False
             time.sleep(pause_s)
-            pause_s = min(2 * pause_s, 0.02)
+            pause_s = min(1.25 * pause_s, 0.02)  # slowly, since a scope's frames are stamped by its polls
         return True
 
     def compare(self, what: str, actual: float, wanted: float, tolerance: float) -> None:

@@ -1,9 +1,10 @@
 """The role of an oscilloscope."""
 
 import dataclasses
+import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class ScopeSetup:
     """`trigger_channel` 0 is the external input. The scope may give another rate, or a longer record.
 
     A driver that reads only part of a record starts a whole number of `period_s` before the trigger.
+    Unless it `is_triggered` there is no marker: the trigger is on one of the `channels`, and is forced too.
     """
 
     channels: dict[int, Vertical]
@@ -34,12 +36,14 @@ class ScopeSetup:
     trigger_level_v: float = 0.25
     segments: int = 1
     period_s: float = 0.0
+    is_triggered: bool = True
 
     @property
     def inputs(self) -> dict[int, Vertical]:
         """With the trigger's channel, whose screen has to hold the level."""
         marker = Vertical(4 * max(abs(self.trigger_level_v), 0.25), self.trigger_level_v)
-        return self.channels | ({self.trigger_channel: marker} if self.trigger_channel else {})
+        is_apart = self.trigger_channel and self.trigger_channel not in self.channels
+        return self.channels | ({self.trigger_channel: marker} if is_apart else {})
 
     @property
     def points(self) -> int:
@@ -88,11 +92,21 @@ class ScopeLimits:
     max_segments: int = 1
 
 
+@dataclass(frozen=True)
+class TimeBase:
+    """What a scope's memory and clock make of a set-up."""
+
+    sample_rate_hz: float
+    duration_s: float
+    segments: int = 1
+
+
 class Scope(ScpiInstrument, ABC):
+    """The last acquisition ended between the two times in `ended_s`, which were read from `clock`."""
+
     setup: ScopeSetup
-    tidying: ClassVar[
-        tuple[str, ...]
-    ] = ()  # turns off what the last user may have left on; {} is the channel
+    ended_s = (0.0, 0.0)
+    clock: Callable[[], float] = staticmethod(time.perf_counter)
 
     @abstractmethod
     def limits(self) -> ScopeLimits: ...
@@ -112,6 +126,29 @@ class Scope(ScpiInstrument, ABC):
     def read(self, channel: int) -> list[Trace]:
         """A trace for each segment."""
 
+    def set_time_base(self, setup: ScopeSetup) -> TimeBase | None:
+        """Turn the channels on, set the rate and the length, and read them back. None if it cannot say."""
+        return None
+
+    def force(self) -> None:
+        """Trigger now, if it is waiting for a trigger."""
+
+    def set_range(self, header: str, range_v: float, divisions: int = 1) -> None:
+        """Or, where the model refuses it, the first that it takes on the way to one that every scope has."""
+        self.check_errors("being set up")
+        while not self.attempt(f"{header} {range_v / divisions:.6g}"):
+            if 0.2 <= range_v <= 0.4:
+                raise InstrumentError(f"{self.link.resource} takes no range with {header}; unplug its probes")
+            range_v *= 0.5 if range_v > 0.4 else 2
+
+    def try_time_base(self, setup: ScopeSetup) -> TimeBase | None:
+        """It has to be configured again after this."""
+        with self.transaction():
+            self.check(setup)
+            found = self.set_time_base(setup)
+            self.errors()  # of asking for too much
+            return found
+
     def check(self, setup: ScopeSetup) -> None:
         limits = self.limits()
         if (highest := max(*setup.channels, setup.trigger_channel)) > limits.channels:
@@ -127,8 +164,7 @@ class Scope(ScpiInstrument, ABC):
     def configure(self, setup: ScopeSetup) -> None:
         with self.transaction():
             self.check(setup)
-            self.send(*(command.format(channel) for channel in setup.inputs for command in self.tidying))
-            self.errors()  # another user's, and those of tidying a feature that this model lacks
+            self.tidy(setup.inputs)
             self.setup = setup
             self.apply(setup)
             self.check_errors("being set up")
@@ -137,8 +173,7 @@ class Scope(ScpiInstrument, ABC):
         """Every channel of each segment. The scope stays stopped between channels, to keep I and Q together."""
         setup = self.setup
         with self.transaction():
-            patience_s = timeout_s + 2 * setup.duration_s * setup.segments
-            if not (self.arm(patience_s) and self.wait_until(self.is_done, patience_s)):
+            if not self._take_shot(timeout_s):
                 source = (
                     f"channel {setup.trigger_channel}"
                     if setup.trigger_channel
@@ -159,6 +194,24 @@ class Scope(ScpiInstrument, ABC):
                 f"{self.link.resource} gave empty or unequal records; leave its knobs alone", self.name
             )
         return [dict(zip(channels, traces, strict=True)) for traces in zip(*channels.values(), strict=True)]
+
+    def _take_shot(self, timeout_s: float) -> bool:
+        length_s = self.setup.duration_s * self.setup.segments
+        earliest_s = self.clock() + length_s
+
+        def has_ended() -> bool:
+            nonlocal earliest_s
+            asked_s = self.clock()
+            if self.is_done():
+                now_s = self.clock()
+                self.ended_s = min(earliest_s, now_s), now_s
+                return True
+            earliest_s = max(earliest_s, asked_s)
+            if not self.setup.is_triggered:
+                self.force()
+            return False
+
+        return self.arm(timeout_s + 2 * length_s) and self.wait_until(has_ended, timeout_s + 2 * length_s)
 
     def rate_hz(self, interval_s: float) -> float:
         """Without the rounding of a printed or single-precision interval, which would add up over a record."""

@@ -3,13 +3,14 @@
 import contextlib
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import ClassVar
 
-from drivers.errors import InstrumentError
+from drivers.errors import InstrumentError, LinkError
 from drivers.instrument import Instrument
 
 _IDENTITY = re.compile(r"[A-Za-z*][ -+\--~]*(,[ -+\--~]*){3,}")
+_WORDS = re.compile(r"(?=.*[A-Za-z]{3})[ -~]{8,200}")
 _MOST_STALE_LINES = 200_000  # the rest of a block holds a line feed every 256 bytes or so
 
 
@@ -33,10 +34,29 @@ class ScpiInstrument(Instrument):
     identity_pattern: ClassVar[str]
     error_query: ClassVar[str] = ":SYST:ERR?"
     greeting: ClassVar[tuple[str, ...]] = ()  # sent on each connection, so that replies are bare values
+    # Turns off what the last user may have left on; {} is the channel. A model may refuse what it lacks.
+    tidying: ClassVar[tuple[str, ...]] = ()
+    stand_in: ClassVar[str] = ""  # the model that a stranger is taken for
+    accepts_any_identity = False
+
+    @property
+    def is_stranger(self) -> bool:
+        return not re.search(self.identity_pattern, self.identity, re.IGNORECASE)
 
     @property
     def model(self) -> str:
-        return self.identity.split(",")[1].strip().upper()
+        if self.is_stranger and self.stand_in:
+            return self.stand_in
+        return f"{self.identity},".split(",")[1].strip().upper()
+
+    def tidy(self, channels: Iterable[int]) -> None:
+        self.attempt(*dict.fromkeys(command.format(each) for each in channels for command in self.tidying))
+
+    def attempt(self, *commands: str) -> bool:
+        """Whether the error queue was empty after them. It is now."""
+        with self.transaction():
+            self.send(*commands)
+            return not self.errors()
 
     def send(self, *commands: str) -> None:
         with self.transaction():
@@ -70,14 +90,22 @@ class ScpiInstrument(Instrument):
 
     def ask_block(self, query: str, expected_bytes: int | None = None) -> bytes:
         """Read a block by its byte count. `expected_bytes` is checked, and gives a #0 block its length."""
+        return self.ask_blocks(query, expected_bytes, 1)
+
+    def ask_blocks(self, query: str, bytes_each: int | None, blocks: int) -> bytes:
+        """So many equal blocks, joined. It also takes them as one."""
         with self.transaction():
             self.send(query)
-            count = self._read_block_length(query, expected_bytes)
-            if expected_bytes not in (None, count):
-                raise self.out_of_step(f"offered {count} bytes for {query}, not {expected_bytes}")
-            payload = self.link.read_bytes(count)
+            payloads: list[bytes] = []
+            while len(payloads) < blocks:
+                count = self._read_block_length(query, bytes_each)
+                if bytes_each and not payloads and count == bytes_each * blocks:
+                    blocks = 1
+                elif bytes_each not in (None, count):
+                    raise self.out_of_step(f"offered {count} bytes for {query}, not {bytes_each}")
+                payloads.append(self.link.read_bytes(count))
             self.link.end_block()
-            return payload
+            return b"".join(payloads)
 
     def number(self, text: str, query: str) -> float:
         with contextlib.suppress(ValueError):
@@ -105,17 +133,37 @@ class ScpiInstrument(Instrument):
         line = self._read_text()
         if not _IDENTITY.fullmatch(line):
             self.send("*IDN?")  # the first answer may have come on the tail of a stale block
-            line = self._skip_to(_IDENTITY.fullmatch)
+            line = self._identity_after(line)
         # A stale reply can look like an identity too. Ours is the last one before this answer.
         self.send("*OPC?")
         self._skip_to(re.compile(r"(\*OPC )?\+?1").fullmatch)
-        if not re.search(self.identity_pattern, identity := line.removeprefix("*IDN "), re.IGNORECASE):
+        self.identity = line.removeprefix("*IDN ")
+        if self.is_stranger and not self.accepts_any_identity:
+            self.identity = ""
             raise InstrumentError(
-                f"{self.link.resource} is {identity[:80]!r}, which is not the model in the bench file;"
-                " correct the model or the address"
+                f"{self.link.resource} is {line[:80]!r}, which is not the model in the bench file;"
+                " correct the model or the address, or set accept_any_identity to try the driver on it"
             )
         self.send(*self.greeting)
-        return identity
+        return self.identity
+
+    def _identity_after(self, first: str) -> str:
+        """Words that come twice, or that nothing follows, are its answer and no stale reply."""
+        has_words = bool(_WORDS.fullmatch(first))
+        try:
+            line = self._skip_to(lambda line: _IDENTITY.fullmatch(line) or (has_words and line == first))
+        except LinkError as error:
+            if has_words:
+                raise self._no_identity(first) from error
+            raise
+        if line == first and (not self.accepts_any_identity or re.search("(?i)warning|error", line)):
+            raise self._no_identity(line)
+        return line
+
+    def _no_identity(self, words: str) -> LinkError:
+        return LinkError(
+            f"{self.link.resource} answered *IDN? with {words!r}; check its remote-control settings"
+        )
 
     def _skip_to(self, matches: Callable[[str], object]) -> str:
         for _ in range(_MOST_STALE_LINES):

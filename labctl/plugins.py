@@ -5,12 +5,12 @@ from drivers.bias_source import BiasSetup, BiasSource
 from drivers.errors import InstrumentError, UnfitError
 from drivers.laser import Laser, LaserLimits
 from drivers.power_meter import PowerMeter
-from drivers.scope import Scope, ScopeLimits, ScopeSetup, Trace
+from drivers.scope import Scope, ScopeLimits, ScopeSetup, TimeBase, Trace
 from drivers.scpi import block
 from drivers.sim.emulator import Emulator, command
 from drivers.sim.emulators.digitizer import ScopeEmulator, Screen
 from drivers.sim.emulators.generator import GeneratorEmulator
-from drivers.sim.emulators.supplies import SupplyEmulator
+from drivers.sim.emulators.supply import SupplyEmulator
 from drivers.sim.light import Signal
 from drivers.sim.settings import Choice, Number, Switch
 from drivers.sim.world import Marker
@@ -39,6 +39,7 @@ __all__ = [
     "Signal",
     "SupplyEmulator",
     "Switch",
+    "TimeBase",
     "Trace",
     "UnfitError",
     "block",

@@ -1,5 +1,6 @@
 """Keysight M8190A and M8195A, which play numbered segments."""
 
+from collections.abc import Iterable
 from typing import ClassVar
 
 import numpy as np
@@ -8,7 +9,7 @@ from drivers.awg import Awg, AwgLimits, Output
 from drivers.scpi import block, on_off
 from dsp.base import Array
 
-_PIECE_POINTS = 512_000
+_PIECE_POINTS = 512_256  # a multiple of every granularity
 
 
 class _SegmentAwg(Awg):
@@ -30,19 +31,39 @@ class _SegmentAwg(Awg):
 
 
 class KeysightM8190A(_SegmentAwg):
-    """In its 12-bit mode, on the direct DAC output. The marker is the first channel's sample marker."""
+    """On the direct DAC output, in its 12-bit mode if it has that. The marker is the first channel's sample marker."""
 
     identity_pattern = r"^(Agilent|Keysight) Technologies, *M8190A"
     output_header = ":OUTP{}:NORM"
+    tidying = (":DAC{}:FORM NRZ",)
+    _channels, _bits = 2, 12
+
+    def handshake(self) -> str:
+        identity, options = super().handshake(), self.ask("*OPT?")
+        self._channels = 1 if "001" in options else 2
+        self._bits = 14 if "14B" in options and "12G" not in options else 12
+        return identity
 
     def limits(self) -> AwgLimits:
-        return AwgLimits(2, 125e6, 12e9, 320, 128_000_000, min_vpp=0.35, max_vpp=0.7, granularity=64)
+        rate_hz, granularity = (12e9, 64) if self._bits == 12 else (8e9, 48)
+        return AwgLimits(self._channels, 125e6, rate_hz, 5 * granularity, 128_000_000, 0.35, 0.7, granularity)
+
+    def neighbours(self, channels: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(each for each in range(1, self._channels + 1) if each not in channels)
+
+    def tidy(self, channels: Iterable[int]) -> None:
+        channels = tuple(channels)
+        self.send(*(f":OUTP{each}:COMP OFF" for each in self.neighbours(channels)))
+        super().tidy(channels)
 
     def upload(self, outputs: dict[int, Output], sample_rate_hz: float, marker: Array | None) -> None:
-        self.send(":INST:COUP:STAT ON", *(f":TRAC{channel}:DWID WSP" for channel in outputs))
+        self.send(*[":INST:COUP:STAT ON"] * (self._channels > 1))
+        self.send(*(f":TRAC{channel}:DWID {'WSP' if self._bits == 12 else 'WPR'}" for channel in outputs))
         self.send(f":FREQ:RAST {sample_rate_hz:.15g}")
         for channel, output in outputs.items():
-            words = output.codes(2047, "<i2") << 4  # the low bits are markers
+            words = output.codes(2 ** (self._bits - 1) - 1, "<i2") << (
+                16 - self._bits
+            )  # the low bits are markers
             if marker is not None and channel == min(outputs):
                 words |= marker
                 self.send(f":MARK{channel}:SAMP:VOLT:AMPL 0.5", f":MARK{channel}:SAMP:VOLT:OFFS 0.25")
@@ -52,6 +73,7 @@ class KeysightM8190A(_SegmentAwg):
             self.send(f"{trace}:SEL 1", f":OUTP{channel}:ROUT DAC", f"{level}:OFFS 0")
             self.send(f"{level}:AMPL {output.amplitude_vpp:.6g}")
             self.confirm(f"{level}:AMPL?", output.amplitude_vpp, 1e-3)
+            self.confirm(f"{level}:OFFS?", 0, 1e-3)
         self.confirm(":FREQ:RAST?", sample_rate_hz, 1e-9 * sample_rate_hz)
 
 
@@ -65,6 +87,10 @@ class KeysightM8195A(_SegmentAwg):
     def limits(self) -> AwgLimits:
         # Twice the documented granularity, as in Keysight's own code.
         return AwgLimits(2, 26.88e9, 32.5e9, 1280, 2**31, min_vpp=0.075, max_vpp=1.0, granularity=256)
+
+    def neighbours(self, channels: tuple[int, ...]) -> tuple[int, ...]:
+        ours = (*channels, 3) if self._has_marker else channels
+        return tuple(each for each in (1, 2, 3, 4) if each not in ours)
 
     def upload(self, outputs: dict[int, Output], sample_rate_hz: float, marker: Array | None) -> None:
         codes = {channel: output.codes(127, "i1") for channel, output in outputs.items()}
@@ -83,6 +109,7 @@ class KeysightM8195A(_SegmentAwg):
         for channel, output in outputs.items():
             self.send(f":VOLT{channel}:OFFS 0", f":VOLT{channel} {output.amplitude_vpp:.6g}")
             self.confirm(f":VOLT{channel}?", output.amplitude_vpp, 1e-3)
+            self.confirm(f":VOLT{channel}:OFFS?", 0, 1e-3)
         self._has_marker = marker is not None
         if self._has_marker:
             self.send(":VOLT3 0.5", ":VOLT3:OFFS 0.25")

@@ -1,5 +1,6 @@
 """Siglent SDG2000X and SDG6000X, in TrueArb mode. They have no error queue, so everything is read back."""
 
+import functools
 import re
 
 import numpy as np
@@ -22,7 +23,13 @@ def without_line_feeds(codes: Array) -> Array:
 
 class SiglentSdg(Awg):
     identity_pattern = r"^Siglent Technologies, *SDG[26]\d{3}X"
-    tidying = ("C{}:OUTP PLRT,NOR", "C{}:MDWV STATE,OFF", "C{}:SWWV STATE,OFF", "C{}:BTWV STATE,OFF")
+    stand_in = "SDG2042X"
+    tidying = (
+        *(f"COUP {joining},OFF" for joining in ("TRACE", "FCOUP", "PCOUP", "ACOUP")),
+        *(f"C{channel}:CMBN OFF" for channel in (1, 2)),
+        "C{}:OUTP PLRT,NOR",
+        *(f"C{{}}:{mode} STATE,OFF" for mode in ("MDWV", "SWWV", "BTWV")),
+    )
 
     def limits(self) -> AwgLimits:
         # The 1.2 GSa/s on the front panel is not the rate at which points are played.
@@ -43,6 +50,7 @@ class SiglentSdg(Awg):
             self.send_binary(f"{name}:WVDT WVNM,{wave},WAVEDATA,", codes.tobytes())
             self.ask("*OPC?")
             self.send(f"{name}:ARWV NAME,{wave}", f"{name}:SRATE MODE,TARB,VALUE,{sample_rate_hz:.15g}")
+            self.send(f"{name}:BSWV MAX_OUTPUT_AMP,{min(max(2 * output.limit_v, 1), 20):.6g}")
             self.send(f"{name}:BSWV OFST,0", f"{name}:BSWV AMP,{output.amplitude_vpp:.6g}")
             self.send(f"{name}:BSWV OFST,{output.offset_v:.6g}")
             if wave not in self.ask(f"{name}:ARWV?") or "TARB" not in self.ask(f"{name}:SRATE?"):
@@ -63,6 +71,9 @@ class SiglentSdg(Awg):
 
     def _confirm(self, query: str, **wanted: tuple[float, float]) -> None:
         """Each key's value and tolerance, against a reply such as C1:SRATE MODE,TARB,VALUE,1000Sa/s."""
+        self.read_back(query, functools.partial(self._compare_keys, query, wanted))
+
+    def _compare_keys(self, query: str, wanted: dict[str, tuple[float, float]]) -> None:
         reply = self.ask(query)
         for key, (value, tolerance) in wanted.items():
             found = re.search(rf"[ ,]{key},([-+]?[\d.]+(?:[eE][-+]?\d+)?)", reply)

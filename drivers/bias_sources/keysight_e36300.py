@@ -1,10 +1,23 @@
 """Keysight E36311A, E36312A and E36313A."""
 
+from collections.abc import Iterable
+
 from drivers.bias_source import BiasSetup, BiasSource
 
 
 class KeysightE36300(BiasSource):
     identity_pattern = r"^Keysight Technologies, *E3631[123]A"
+    stand_in = "E36312A"
+    tidying = ("OUTP:COUP:CHAN NONE", "VOLT:SENS INT,(@{})")
+
+    def tidy(self, channels: Iterable[int]) -> None:
+        # Only outputs 2 and 3 can be joined, and parting them turns them off.
+        if (channels := list(channels)) != [1]:
+            self.send("OUTP:TRAC OFF", "OUTP:PAIR OFF")
+        super().tidy(channels)
+
+    def protect(self, setup: BiasSetup, most_v: float) -> None:
+        self.send(f"VOLT:PROT {most_v:.6g},(@{setup.channel})", f"VOLT:PROT:CLE (@{setup.channel})")
 
     def range_v(self, channel: int) -> tuple[float, float] | None:
         third = (-25.0, 0.0) if self.model == "E36311A" else (0.0, 25.0)

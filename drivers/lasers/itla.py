@@ -29,7 +29,7 @@ _REASONS = {
     10: "bad configuration",
 }
 _LOCK_S = 60.0
-_QUIET_S = 0.02
+_QUIET_S, _REPLY_S = 0.02, 0.3  # a module may take 0.25 s, and a USB adapter 16 ms more
 
 
 def _parity(frame: bytes) -> int:
@@ -52,20 +52,33 @@ class Itla(Laser):
     is_serial = True
 
     def handshake(self) -> str:
-        while not self._realign():
+        """It leaves the identity to `connect`. That takes thirty exchanges, and putting the light out cannot wait."""
+        self.link.drain(_QUIET_S)
+        while not (self._is_aligned() or self._realign()):
             if not self.link.next_speed():
                 raise LinkError(
                     f"{self.link.resource} does not answer as an ITLA at any baud rate; check its power and port"
                 )
-        return ",".join(self._read_text(register) for register in _NAMES)
+        return self.identity
+
+    def connect(self) -> None:
+        with self.transaction():
+            self.identity = ",".join(self._read_text(register) for register in _NAMES)
+
+    def _is_aligned(self) -> bool:
+        """Frames have no delimiter, and a NOP passes even when it is out of step.
+
+        So it only fills the module with zeros, behind which no part of the next request can be a write.
+        """
+        return all(self._try(request(register)) for register in (_NOP, _ENABLE))
 
     def _realign(self) -> bool:
-        """Frames have no delimiter. Zeros complete whatever the module has half of, and then it answers."""
-        self.link.drain(_QUIET_S)
-        for _ in range(8):
+        """Single zeros complete whatever the module has part of, and then it answers."""
+        self.link.drain(_REPLY_S)
+        for _ in range(4):
             self.link.write(b"\0")
-            if self.link.drain(_QUIET_S):
-                return self._try(request(_NOP)) is not None
+            if self.link.drain(_REPLY_S):
+                return self._is_aligned()
         return False
 
     def _try(self, frame: bytes) -> bytes | None:

@@ -1,4 +1,4 @@
-"""Thorlabs PM100A, PM100D and PM100USB."""
+"""Thorlabs PM100A, PM100D and PM100USB, and the PM101 family."""
 
 from drivers.errors import InstrumentError, UnfitError
 from drivers.power_meter import PowerMeter
@@ -7,7 +7,7 @@ _IS_POWER_SENSOR, _HAS_WAVELENGTH = 1, 32
 
 
 class ThorlabsPm100(PowerMeter):
-    identity_pattern = r"^Thorlabs, *PM100"
+    identity_pattern = r"^Thorlabs, *PM10[01]"
 
     def _sensor_flags(self) -> int:
         with self.transaction():
@@ -30,6 +30,7 @@ class ThorlabsPm100(PowerMeter):
             self.check(wavelength_m)
             if self._sensor_flags() & _HAS_WAVELENGTH:
                 self.send(f"SENS:CORR:WAV {wavelength_m * 1e9:.0f}")
+                self.confirm("SENS:CORR:WAV?", wavelength_m * 1e9, 1)  # it can be ignored in silence
             self.send("SENS:POW:UNIT W", "SENS:POW:RANG:AUTO 1", "SENS:AVER:COUN 10")
             self.check_errors("being set up")
 

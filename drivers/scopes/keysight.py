@@ -2,13 +2,16 @@
 
 import dataclasses
 from abc import abstractmethod
+from typing import ClassVar
 
 from drivers.errors import InstrumentError
-from drivers.scope import Scope, Trace
+from drivers.scope import Scope, ScopeSetup, Trace
 from dsp.base import Array
 
 
 class KeysightScope(Scope):
+    tidying: ClassVar[tuple[str, ...]] = (":CHAN{}:INV OFF", ":CHAN{}:BWL OFF", ":CHAN{}:PROB:SKEW 0")
+
     @abstractmethod
     def select_transfer(self, channel: int) -> None: ...
 
@@ -18,6 +21,12 @@ class KeysightScope(Scope):
 
     def set_segments(self, count: int) -> None:
         self.send(*((":ACQ:MODE SEGM", f":ACQ:SEGM:COUN {count}") if count > 1 else (":ACQ:MODE RTIM",)))
+
+    def segments(self, setup: ScopeSetup) -> int:
+        return int(self.ask_number(":ACQ:SEGM:COUN?")) if setup.segments > 1 else 1
+
+    def force(self) -> None:
+        self.send(":TRIG:FORC")
 
     def holes(self) -> InstrumentError:
         return InstrumentError(f"{self.link.resource} gave a record with holes; use real-time sampling")

@@ -1,8 +1,10 @@
 """Keysight Infiniium."""
 
+import re
+
 import numpy as np
 
-from drivers.scope import ScopeLimits, ScopeSetup
+from drivers.scope import ScopeLimits, ScopeSetup, TimeBase
 from drivers.scopes.keysight import KeysightScope
 from dsp.base import Array
 
@@ -12,21 +14,29 @@ _SCREEN_EDGE = 30720
 
 class KeysightInfiniium(KeysightScope):
     identity_pattern = r"^(Agilent|Keysight) Technologies, *((DSO|MSO|DSA)-?(X? ?9|[SVZ]|[89]\d)|[EMU]XR)"
+    stand_in = "DSOS254A"
     error_query = ":SYST:ERR? STR"
     greeting = (":SYST:HEAD OFF",)
 
     def limits(self) -> ScopeLimits:
-        return ScopeLimits(8 if self.model[1:3] == "XR" and self.model[6:7] == "8" else 4, max_segments=1000)
+        found = re.match(r"[EMU]XR\d+([248])\D*$", self.model)  # the last digit counts the channels
+        return ScopeLimits(int(found[1]) if found else 4, max_segments=1000)
+
+    def set_time_base(self, setup: ScopeSetup) -> TimeBase:
+        self.send(":STOP", ":ACQ:INT OFF", ":ACQ:AVER OFF", ":TIM:REF CENT", ":TIM:POS 0")
+        self.send(*(f":CHAN{channel}:DISP 1" for channel in setup.inputs))
+        self.set_segments(setup.segments)
+        self.send(f":ACQ:SRAT {setup.sample_rate_hz:.9g}")
+        self.send(f":ACQ:POIN {round((rate_hz := self.ask_number(':ACQ:SRAT?')) * setup.duration_s)}")
+        return TimeBase(rate_hz, self.ask_number(":ACQ:POIN?") / rate_hz, self.segments(setup))
 
     def apply(self, setup: ScopeSetup) -> None:
-        self.send(":STOP", ":ACQ:INT OFF", ":ACQ:AVER OFF", ":TIM:REF CENT", ":TIM:POS 0")
-        self.set_segments(setup.segments)
+        self.try_time_base(setup)
         for channel, vertical in setup.inputs.items():
             name = f":CHAN{channel}"
-            self.send(f"{name}:DISP 1", f"{name}:INP DC50")
-            self.send(f"{name}:RANG {vertical.range_v:.6g}", f"{name}:OFFS {vertical.offset_v:.6g}")
-        self.send(f":ACQ:SRAT {setup.sample_rate_hz:.9g}")
-        self.send(f":ACQ:POIN {round(self.ask_number(':ACQ:SRAT?') * setup.duration_s)}")
+            self.send(f"{name}:INP DC50")
+            self.set_range(f"{name}:RANG", vertical.range_v)
+            self.send(f"{name}:OFFS {vertical.offset_v:.6g}")
         source = f"CHAN{setup.trigger_channel}" if setup.trigger_channel else "AUX"
         self.send(":TRIG:MODE EDGE", ":TRIG:SWE TRIG", f":TRIG:EDGE:SOUR {source}", ":TRIG:EDGE:SLOP POS")
         self.send(f":TRIG:LEV {source},{setup.trigger_level_v:.6g}")

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from drivers.scope import ScopeLimits, ScopeSetup
+from drivers.scope import ScopeLimits, ScopeSetup, TimeBase
 from drivers.scopes.keysight import KeysightScope
 from dsp.base import Array
 
@@ -16,7 +16,7 @@ _MID_CODE = 0x8000
 class KeysightInfiniiVision(KeysightScope):
     # A DSOX9… is an Infiniium, whatever its prefix.
     identity_pattern = r"^(Agilent|Keysight) Technologies, *(DSO|MSO|EDU)-?X? ?[1-7]\d{3}"
-    tidying = (":CHAN{}:INV OFF", ":CHAN{}:BWL OFF")
+    stand_in = "DSO-X 3024A"
 
     def limits(self) -> ScopeLimits:
         # Segmented memory is an option on some models, and *OPT? lists it as SGM.
@@ -27,30 +27,36 @@ class KeysightInfiniiVision(KeysightScope):
         return self.model.lstrip("DSOMEUX- ")
 
     def apply(self, setup: ScopeSetup) -> None:
-        self.send(":STOP", ":ACQ:TYPE NORM", ":TIM:MODE MAIN", ":TIM:POS 0")
-        self.set_segments(setup.segments)
+        self.try_time_base(setup)
         for channel, vertical in setup.inputs.items():
             name = f":CHAN{channel}"
-            self.send(f"{name}:DISP ON", f"{name}:PROB 1", f"{name}:COUP DC")
+            self.send(f"{name}:PROB 1", f"{name}:COUP DC")
             if self._number()[0] not in "12":
                 self.send(f"{name}:IMP FIFT")
-            self.send(f"{name}:RANG {vertical.range_v:.6g}", f"{name}:OFFS {vertical.offset_v:.6g}")
+            self.set_range(f"{name}:RANG", vertical.range_v)
+            self.send(f"{name}:OFFS {vertical.offset_v:.6g}")
         source = f"CHAN{setup.trigger_channel}" if setup.trigger_channel else "EXT"
         self.send(":TRIG:MODE EDGE", ":TRIG:SWE NORM", f":TRIG:EDGE:SOUR {source}", ":TRIG:EDGE:SLOP POS")
         self.send(f":TRIG:EDGE:LEV {setup.trigger_level_v:.6g}")
-        self._points = round(self._choose_time_range(setup) * setup.sample_rate_hz)
 
-    def _choose_time_range(self, setup: ScopeSetup) -> float:
-        """The rate follows from the time range, and a transfer can only keep every n-th sample.
+    def set_time_base(self, setup: ScopeSetup) -> TimeBase:
+        """The rate is the memory over the time range, and a transfer can only keep every n-th sample.
 
         So look for a range whose rate is a multiple of the one wanted.
         """
+        self.send(":STOP", ":ACQ:TYPE NORM", ":TIM:MODE MAIN", ":TIM:POS 0")
+        for channel in range(1, int(self._number()[3]) + 1):
+            self.send(f":CHAN{channel}:DISP {int(channel in setup.inputs)}")  # the two of a pair share memory
+        self.set_segments(setup.segments)
         for stretch in (1, 2, 3, 4, 5, 1):
             self.send(f":TIM:RANG {setup.duration_s * stretch:.9g}")
             ratio = self.ask_number(":ACQ:SRAT?") / setup.sample_rate_hz
             if math.isclose(ratio, round(ratio)):
                 break
-        return self.ask_number(":TIM:RANG?")
+        duration_s = self.ask_number(":TIM:RANG?")
+        self._points = round(duration_s * setup.sample_rate_hz)
+        every = max(math.floor(ratio * (1 + 1e-9)), 1)
+        return TimeBase(ratio * setup.sample_rate_hz / every, duration_s, self.segments(setup))
 
     def arm(self, timeout_s: float) -> bool:
         self.send(":STOP")

@@ -4,7 +4,8 @@ import re
 
 import numpy as np
 
-from drivers.scope import Scope, ScopeLimits, ScopeSetup, Trace
+from drivers.errors import InstrumentError
+from drivers.scope import Scope, ScopeLimits, ScopeSetup, TimeBase, Trace
 
 _PIECE_BYTES = 250_000
 _SCALES_S = [step * 10.0**power for power in range(-9, 2) for step in (1, 2, 5)]
@@ -13,7 +14,8 @@ _STALE_STOP_S = 0.5
 
 class Rigol(Scope):
     identity_pattern = r"^RIGOL TECHNOLOGIES, *((DS|MSO)1\d{3}Z|MSO5\d{3}|DHO\d{3})"
-    tidying = (":CHAN{}:INV OFF", ":CHAN{}:BWL OFF")
+    stand_in = "MSO5074"
+    tidying = (":CHAN{}:INV OFF", ":CHAN{}:BWL OFF", ":CHAN{}:TCAL 0")
 
     @property
     def _is_1000z(self) -> bool:
@@ -25,35 +27,60 @@ class Rigol(Scope):
         return ScopeLimits(int(number[-1]), has_external_trigger=number[-1] == "2" or is_large_dho)
 
     def apply(self, setup: ScopeSetup) -> None:
-        self.send(
-            ":RUN", ":ACQ:TYPE NORM", ":TIM:MODE MAIN", ":TIM:OFFS 0"
-        )  # the depth is set only while running
-        for channel in range(1, self.limits().channels + 1):
-            self.send(f":CHAN{channel}:DISP {int(channel in setup.inputs)}")  # each one on shares the memory
+        self.try_time_base(setup)
         for channel, vertical in setup.inputs.items():
             name = f":CHAN{channel}"
             self.send(f"{name}:PROB 1", f"{name}:COUP DC", f"{name}:VERN 1")
-            self.send(f"{name}:SCAL {vertical.range_v / 8:.4g}", f"{name}:OFFS {-vertical.offset_v:.4g}")
+            self.set_range(f"{name}:SCAL", vertical.range_v, 8)
+            self.send(f"{name}:OFFS {-vertical.offset_v:.4g}")
         source = f"CHAN{setup.trigger_channel}" if setup.trigger_channel else "EXT"
         self.send(":TRIG:MODE EDGE", ":TRIG:SWE NORM", f":TRIG:EDGE:SOUR {source}", ":TRIG:EDGE:SLOP POS")
         self.send(f":TRIG:EDGE:LEV {setup.trigger_level_v:.6g}")
-        self._choose_depth(setup)
-        self.send(":STOP")
 
-    def _choose_depth(self, setup: ScopeSetup) -> None:
-        """The rate cannot be set. It is the depth over the width of the screen, up to the model's top rate."""
-        if self._is_1000z:
-            share = {1: 4, 2: 2}.get(len(setup.inputs), 1)
-            divisions, depths = 12, [share * depth for depth in (3000, 30_000, 300_000, 3_000_000, 6_000_000)]
-        else:
-            divisions, depths = 10, [1000, 10_000, 100_000, 1_000_000, 10_000_000]
-        for depth in depths:
-            slowest_s = depth / divisions / setup.sample_rate_hz * (1 + 1e-9)
-            scale_s = max((each for each in _SCALES_S if each <= slowest_s), default=_SCALES_S[0])
-            if scale_s * divisions >= setup.duration_s * (1 - 1e-9):
+    def set_time_base(self, setup: ScopeSetup) -> TimeBase:
+        """The rate cannot be set. It is the depth over the record's length, up to the model's top rate."""
+        self.send(":RUN", ":ACQ:TYPE NORM", ":TIM:MODE MAIN", ":TIM:OFFS 0")  # only then can the depth be set
+        for channel in range(1, self.limits().channels + 1):
+            self.send(f":CHAN{channel}:DISP {int(channel in setup.inputs)}")  # each one on shares the memory
+        self.errors()
+        depths, found = self._depths(len(setup.inputs)), None
+        first = next((each for each in depths if each >= setup.points), depths[-1])
+        # Deeper until the record is long enough. If the model lacks even the first, the deepest that it has.
+        for depth in [each for each in depths if each >= first] + [
+            each for each in depths[::-1] if each < first
+        ]:
+            if found and depth < first:
                 break
-        self.send(f":TIM:SCAL {scale_s:.3g}", f":ACQ:MDEP {depth}")
-        self.confirm(":ACQ:MDEP?", depth)
+            if self.attempt(f":ACQ:MDEP {depth}") and self.ask(":ACQ:MDEP?") != "AUTO":
+                found = self._choose_scale(setup, self.ask_number(":ACQ:MDEP?"))
+                if found.duration_s >= setup.duration_s * (1 - 1e-9):
+                    break
+        self.send(":STOP")
+        if found is None:
+            raise InstrumentError(
+                f"{self.link.resource} takes no memory depth; turn its recording and zoom off"
+            )
+        return found
+
+    def _depths(self, channels: int) -> list[int]:
+        if not self._is_1000z:
+            return [1000, 10_000, 100_000, 1_000_000, 10_000_000, 25_000_000]
+        return [
+            {1: 4, 2: 2}.get(channels, 1) * each for each in (3000, 30_000, 300_000, 3_000_000, 6_000_000)
+        ]
+
+    def _choose_scale(self, setup: ScopeSetup, depth: float) -> TimeBase:
+        """The slowest that gives the rate. A DHO's record is 12.8 to 20 divisions, so the rate is asked."""
+        slowest_s = depth / (12 if self._is_1000z else 10) / setup.sample_rate_hz * (1 + 1e-9)
+        for scale_s in [each for each in _SCALES_S if each <= slowest_s][:-4:-1] or _SCALES_S[:1]:
+            self.send(f":TIM:SCAL {scale_s:.3g}")
+            if (rate_hz := self.ask_number(":ACQ:SRAT?")) >= setup.sample_rate_hz * (1 - 1e-6):
+                break
+        self.errors()  # of a scale that is too fast for it
+        return TimeBase(rate_hz, depth / rate_hz)
+
+    def force(self) -> None:
+        self.send(":TFOR")
 
     def arm(self, timeout_s: float) -> bool:
         self.send(":SING")
@@ -66,6 +93,7 @@ class Rigol(Scope):
 
     def read(self, channel: int) -> list[Trace]:
         width = 2 if self.model.startswith("DHO") else 1
+        self.send("*WAI")  # an MSO5000 that is read too soon sends no data
         self.send(f":WAV:SOUR CHAN{channel}", ":WAV:MODE NORM", ":WAV:MODE RAW")
         self.send(f":WAV:FORM {'WORD' if width == 2 else 'BYTE'}", ":WAV:STAR 1")
         # The preamble's point count is that of the screen, or of the last piece.

@@ -41,10 +41,13 @@ class Link(ABC):
 
     def clock(self) -> float:
         """Deadlines are read here, so that a replayed log meets them at the same step."""
-        return time.monotonic()
+        return time.perf_counter()
 
     def describe(self, error: Exception) -> str:
         return " ".join((getattr(error, "strerror", None) or str(error) or type(error).__name__).split())
+
+    def cure(self) -> str:
+        return "check its power, cable and address"
 
     @contextlib.contextmanager
     def failures(self, what: str) -> Iterator[None]:
@@ -53,6 +56,4 @@ class Link(ABC):
         except LinkError:
             raise
         except Exception as error:  # pyvisa-py raises a plain Exception when a connection times out
-            raise LinkError(
-                f"{self.resource} {what} ({self.describe(error)}); check its power, cable and address"
-            ) from error
+            raise LinkError(f"{self.resource} {what} ({self.describe(error)}); {self.cure()}") from error

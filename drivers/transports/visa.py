@@ -1,13 +1,14 @@
 """Bytes to and from an instrument through pyvisa."""
 
 import contextlib
+import re
 import socket
 import threading
 from collections.abc import Iterator
 from typing import Any
 
 import pyvisa
-from pyvisa.constants import ResourceAttribute, StatusCode
+from pyvisa.constants import ResourceAttribute, SerialTermination, StatusCode
 
 from drivers.errors import LinkError
 from drivers.transports.link import Link
@@ -15,6 +16,22 @@ from drivers.transports.link import Link
 _PIECE_BYTES = 1 << 20
 # A read that gets exactly what it asked for hides the end of its message, so each asks for a little more.
 _SPARE_BYTES = 64
+# From pyvisa-py's words for what it lacks, to ours.
+_MISSING = {
+    "install PyUSB": "the package pyusb; pip install pyusb libusb-package",
+    "PyUSB does not seem": "the library libusb; pip install libusb-package",
+    "linux-gpib|gpib library": "a GPIB library; install your adapter's driver, and pip install gpib-ctypes",
+}
+
+
+def _visa_name(resource: str) -> str:
+    """A serial port may be given by its own name.
+
+    >>> _visa_name("COM3"), _visa_name("/dev/ttyUSB0"), _visa_name("GPIB0::24::INSTR")
+    ('ASRL3::INSTR', 'ASRL/dev/ttyUSB0::INSTR', 'GPIB0::24::INSTR')
+    """
+    found = re.fullmatch(r"(?i:COM)(\d+)|(/dev/\S+)", resource)
+    return f"ASRL{found[1] or found[2]}::INSTR" if found else resource
 
 
 class _EndingSocket(socket.socket):
@@ -32,12 +49,24 @@ class _EndingSocket(socket.socket):
 
 
 class VisaLink(Link):
-    def __init__(self, resource: str, timeout_s: float, library: str = "") -> None:
-        """An empty `library` takes the installed VISA, or pyvisa-py when there is none."""
+    def __init__(
+        self,
+        resource: str,
+        timeout_s: float,
+        library: str = "",
+        baud_rate: int | None = None,
+        terminator: str = "\n",
+    ) -> None:
+        """An empty `library` takes the installed VISA, or pyvisa-py when there is none.
+
+        The `terminator` is for a serial port or a raw socket, since the others mark the end of a message.
+        """
         self.resource = resource
         self._timeout_s = timeout_s
         self._library = "@py" if resource.upper().startswith("VICP") else library
-        self._is_stream = resource.upper().endswith("::SOCKET")
+        self._is_serial, self._baud_rate = _visa_name(resource).upper().startswith("ASRL"), baud_rate
+        self._is_stream = self._is_serial or resource.upper().endswith("::SOCKET")
+        self._terminator = terminator if self._is_stream else "\n"
         self._handle: Any = None
         self._socket: socket.socket | None = None
         self._ahead = b""
@@ -47,13 +76,35 @@ class VisaLink(Link):
         self.close()
         milliseconds = round(self._timeout_s * 1000)
         with self.failures("cannot be reached"):
+            self._handle = self._open_resource(milliseconds)
+            self._handle.timeout = milliseconds
+            if self._is_stream:
+                self._handle.read_termination = self._terminator[-1]
+            if self._is_serial and self._baud_rate:
+                self._handle.baud_rate = self._baud_rate
+            self._mend_socket()
+
+    def _open_resource(self, milliseconds: int) -> Any:
+        try:
             # The manager is shared by the whole process, so it is never closed here.
             manager = pyvisa.ResourceManager(self._library)
-            self._handle = manager.open_resource(self.resource, open_timeout=milliseconds)
-            self._handle.timeout = milliseconds
-            if self._is_stream or self.resource.upper().startswith("ASRL"):
-                self._handle.read_termination = "\n"
-            self._mend_socket()
+        except (OSError, ValueError) as error:
+            raise LinkError(
+                f"the VISA library {self._library!r} does not load ({self.describe(error)});"
+                ' install it, or set visa_library to "@py"'
+            ) from error
+        try:
+            return manager.open_resource(_visa_name(self.resource), open_timeout=milliseconds)
+        except ValueError as error:
+            for words, need in _MISSING.items():
+                if re.search(words, str(error)):
+                    raise LinkError(
+                        f"to reach {self.resource}, this computer lacks {need}, or install a vendor's VISA"
+                    ) from error
+            raise
+
+    def cure(self) -> str:
+        return super().cure() + ", and its baud_rate and terminator" * self._is_serial
 
     def close(self) -> None:
         if self._handle is not None:
@@ -67,6 +118,8 @@ class VisaLink(Link):
         self._terminator_pending = self._message_open = self._has_failed = False
 
     def write(self, message: bytes) -> None:
+        if self._terminator != "\n":
+            message = message.removesuffix(b"\n") + self._terminator.encode()
         with self.failures("does not take commands"):
             if not self._is_stream or len(message) < 4096:
                 self._handle.write_raw(message)
@@ -156,11 +209,16 @@ class VisaLink(Link):
         if not self._is_stream:
             yield
             return
-        self._handle.set_visa_attribute(ResourceAttribute.termchar_enabled, False)
+        self._heed_terminator(False)
         try:
             yield
         finally:
-            self._handle.set_visa_attribute(ResourceAttribute.termchar_enabled, True)
+            self._heed_terminator(True)
+
+    def _heed_terminator(self, heeds: bool) -> None:
+        self._handle.set_visa_attribute(ResourceAttribute.termchar_enabled, heeds)
+        if self._is_serial:
+            self._handle.end_input = SerialTermination.termination_char if heeds else SerialTermination.none
 
     @contextlib.contextmanager
     def _write_deadline(self) -> Iterator[None]:

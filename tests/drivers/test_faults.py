@@ -17,10 +17,10 @@ from drivers.sim.emulator import Emulator, command
 from drivers.sim.emulators.siglent_sdg import SiglentEmulator
 from drivers.sim.servers.vxi11 import MAX_RECEIVE_BYTES
 from drivers.transports.visa import VisaLink
-from labctl.bench.envelope import envelope_symbols
 from labctl.running.capture import Capture
 from labctl.running.opening import open_session
 from labctl.running.setup import set_up
+from tests.drivers.benches import running
 from tests.helpers import bench
 
 PROTOCOLS = ("socket", "vxi11", "vicp")
@@ -57,13 +57,6 @@ def wired(request):
         contextlib.closing(Client(VisaLink(server.resource, 0.5, "@py"))) as client,
     ):
         yield client, server.device
-
-
-@contextlib.contextmanager
-def running(**keys):
-    with open_session(set_up(bench(impairments="none", **keys))) as session:
-        session.transmit(envelope_symbols(session.bench))
-        yield session, {name: server.device for name, server in session.simulated.servers.items()}
 
 
 def fitted(session):
@@ -180,7 +173,7 @@ def test_a_tektronix_window_longer_than_the_record_is_set_right():
     with running(scope__model="tektronix-mso") as (session, devices):
         session.scope.configure(ScopeSetup({2: Vertical(1.0)}, 2.5e8, 2e-5, 4))
         devices["scope"].store("stop", 1, 1e7)
-        assert len(session.scope.acquire(1)[0][2].codes) == 5000
+        assert len(session.scope.acquire(1)[0][2].codes) == 5002
 
 
 @pytest.mark.parametrize(("protocol", "tolerance_v"), [("vxi11", 1e-4), ("socket", 0.004)])

@@ -38,6 +38,7 @@ def test_trueform():
         DONE,
         "SOUR1:FUNC:ARB labctl  SOUR1:FUNC ARB  SOUR1:FUNC:ARB:FILT STEP  SOUR1:FUNC:ARB:SRAT 200000000",
         "SOUR1:VOLT:OFFS 0  SOUR1:VOLT 1  SOUR1:VOLT:OFFS 0.25",
+        "SOUR1:VOLT:LIM:HIGH 1.5  SOUR1:VOLT:LIM:LOW -1.5  SOUR1:VOLT:LIM:STAT ON",
         ("OUTP1:LOAD?", "+5.0E+01"),
         ("SOUR1:FUNC:ARB:SRAT?", "+2.0E+08"),
         ("SOUR1:VOLT?", "+1.0E+00"),
@@ -47,7 +48,7 @@ def test_trueform():
         (":SYST:ERR?", '+786,"Specified arb waveform already exists"'),
         NO_ERROR,
     )
-    driver.upload({1: Output(SHAPE, 1.0, 0.25)}, 2e8, MARKER)
+    driver.upload({1: Output(SHAPE, 1.0, 0.25, 1.5)}, 2e8, MARKER)
     with pytest.raises(InstrumentError, match="786"):
         driver.start((1,))
     assert driver.link.is_finished
@@ -58,11 +59,13 @@ def test_m8190a_shifts_its_codes_and_marks_in_bit_0():
     driver = awg(
         "keysight-m8190a",
         "Agilent Technologies,M8190A,MY00000000,5.0",
+        ("*OPT?", "002,02G,12G,14B"),
         ":INST:COUP:STAT ON  :TRAC1:DWID WSP  :FREQ:RAST 12000000000",
         ":MARK1:SAMP:VOLT:AMPL 0.5  :MARK1:SAMP:VOLT:OFFS 0.25  :FUNC1:MODE ARB  :TRAC1:DEL:ALL  :TRAC1:DEF 1,4",
         b":TRAC1:DATA 1,0,#18\xf1\x7f\x11\x80\x00\x00\x00\x40\n",
         ":TRAC1:SEL 1  :OUTP1:ROUT DAC  :DAC1:VOLT:OFFS 0  :DAC1:VOLT:AMPL 0.5",
         (":DAC1:VOLT:AMPL?", "5.0E-01"),
+        (":DAC1:VOLT:OFFS?", "0"),
         (":FREQ:RAST?", "1.2E+10"),
         ":OUTP1:NORM ON  :INIT:CONT ON  :INIT:IMM",
         DONE,
@@ -83,8 +86,10 @@ def test_m8195a_sends_two_bytes_a_sample_on_channel_1_alone():
         b":TRAC2:DATA 1,0,#14\x81\x7f\x00\xc0\n",
         ":TRAC:SEL 1  :VOLT1:OFFS 0  :VOLT1 0.5",
         (":VOLT1?", "0.5"),
+        (":VOLT1:OFFS?", "0"),
         ":VOLT2:OFFS 0  :VOLT2 0.5",
         (":VOLT2?", "0.5"),
+        (":VOLT2:OFFS?", "0"),
         ":VOLT3 0.5  :VOLT3:OFFS 0.25",
         (":FREQ:RAST?", "6.4E+10"),
         ":OUTP1 ON  :OUTP2 ON  :OUTP3 ON  :INIT:CONT ON  :INIT:IMM",
@@ -102,7 +107,8 @@ def test_siglent_sends_no_block_header_and_notices_a_clamped_rate():
         "C1:OUTP LOAD,50",
         b"C1:WVDT WVNM,labctl1,WAVEDATA,\xff\x7f\x01\x80\x00\x00\x00\x40\n",
         DONE,
-        "C1:ARWV NAME,labctl1  C1:SRATE MODE,TARB,VALUE,200000000  C1:BSWV OFST,0  C1:BSWV AMP,1  C1:BSWV OFST,0",
+        "C1:ARWV NAME,labctl1  C1:SRATE MODE,TARB,VALUE,200000000  C1:BSWV MAX_OUTPUT_AMP,20",
+        "C1:BSWV OFST,0  C1:BSWV AMP,1  C1:BSWV OFST,0",
         ("C1:ARWV?", "C1:ARWV NAME,labctl1.bin"),
         ("C1:SRATE?", "C1:SRATE MODE,TARB,VALUE,75000000Sa/s"),
         ("C1:OUTP?", "C1:OUTP OFF,LOAD,50,PLRT,NOR"),
@@ -120,6 +126,7 @@ def test_tektronix_awg_sends_floats_and_both_marker_bits():
     driver = awg(
         "tektronix-awg",
         "TEKTRONIX,AWG70002A,B000000,FV:6.3.0080.0",
+        ("*OPT?", "225,AC"),
         *finished("CLOC:SRAT 25000000000"),
         ("WLIS:LIST?", '"thesis,labctl1"'),
         *finished('WLIS:WAV:DEL "labctl1"', 'WLIS:WAV:NEW "labctl1",4'),
@@ -127,9 +134,11 @@ def test_tektronix_awg_sends_floats_and_both_marker_bits():
         *finished(b'WLIS:WAV:MARK:DATA "labctl1",0,4,#14\xc0\xc0\x00\x00\n'),
         *finished("SOUR1:DAC:RES 8", 'SOUR1:CASS:WAV "labctl1"', "SOUR1:VOLT 0.5", "SOUR1:RMOD CONT"),
         ("SOUR1:VOLT?", "500.0E-3"),
-        ("CLOC:SRAT?", "25.0E+9"),
-        *finished("OUTP1 ON", "AWGC:RUN"),
+        ("CLOC:SRAT?", "2.4999999488E+10"),
         ("OUTP:OFF?", "0"),
+        *finished("OUTP1 ON", "AWGC:RUN"),
+        ("AWGC:RST?", "0"),
+        ("AWGC:RST?", "2"),
     )
     driver.upload({1: Output(SHAPE, 0.5, 0)}, 25e9, MARKER)
     driver.switch((1,), True)
@@ -187,23 +196,24 @@ def test_tektronix_mso_sets_its_window_and_counts_time_from_the_trigger_point():
         ("ACQ:STATE?", "1"),
         ("ACQ:STATE?", "0"),
         ("HOR:RECO?", "2"),
-        "DAT:SOU CH2  DAT:ENC SRI  DAT:WID 2  DAT:STAR 1  DAT:STOP 2  DAT:FRAMESTAR 1  DAT:FRAMESTOP 2",
+        "DAT:SOU CH2  DAT:ENC SRI  WFMO:BYT_N 2  DAT:STAR 1  DAT:STOP 2  DAT:FRAMESTAR 1  DAT:FRAMESTOP 2",
         ("WFMO:XIN?", "800.0E-12"),
         ("WFMO:XZE?", "100.0E-12"),
         ("WFMO:PT_O?", "1"),
         ("WFMO:YMU?", "1.0E-3"),
         ("WFMO:YOF?", "10.0"),
         ("WFMO:YZE?", "2.0"),
-        ("CURV?", b"#18\x0a\x00\x00\x00\xff\xff\x00\x01\n"),
+        ("CURV?", b"#14\x0a\x00\x00\x00;#14\xff\xff\x00\x01\n"),
         (
             "HOR:FAST:TIMES:ALL?",
-            '"1: 20.10.2026.12:10:59.999000000000","2: 20.10.2026.12:11:00.002000000000"',
+            '"1: 20.10.2026.12:10:59.999000000000","2: 20.10.2026.12:11::00.002000000000"',
         ),
+        ("HOR:FAST:XZE:ALL?", '"1: 1.0E-10","2: 3.0E-10"'),
         segments=2,
     )
     assert [*first.volts(), *second.volts()] == pytest.approx([2, 1.99, 1.989, 2.246])
-    assert (first.sample_rate_hz, first.start_s, second.trigger_s) == pytest.approx(
-        (1.25e9, -7e-10, 3e-3), abs=1e-11
+    assert (first.sample_rate_hz, first.start_s, second.start_s, second.trigger_s) == pytest.approx(
+        (1.25e9, -7e-10, -5e-10, 3e-3), abs=1e-11
     )
 
 
@@ -220,7 +230,7 @@ def test_rigol_reads_600000_points_in_pieces_when_its_preamble_says_1200():
         "RIGOL TECHNOLOGIES,DS1054Z,DS1ZA000000000,00.04.04.SP3",
         ":SING",
         *[(":TRIG:STAT?", status) for status in ("STOP", "WAIT", "TD", "STOP")],
-        ":WAV:SOUR CHAN1  :WAV:MODE NORM  :WAV:MODE RAW  :WAV:FORM BYTE  :WAV:STAR 1",
+        "*WAI  :WAV:SOUR CHAN1  :WAV:MODE NORM  :WAV:MODE RAW  :WAV:FORM BYTE  :WAV:STAR 1",
         (":WAV:PRE?", "0,2,1200,1,2.000000e-09,-6.000000e-04,0,4.000000e-02,-25,122"),
         (":ACQ:MDEP?", "6.0000E+05"),
         *piece(1, 250_000, 10),
@@ -278,13 +288,16 @@ def test_itla_realigns_reads_a_string_and_waits_out_a_pending_operation():
 
     laser = Itla(
         Transcript(
-            *said("00>", "00>54000010", "00000000>54000010"),
+            # The module holds two bytes of somebody else's frame, so the NOP passes and the next read does not.
+            *said("00000000>54000010", "10320000>54000010", "00>", "00>54000010"),
+            *said("00000000>54000010", "10320000>54320000"),
             *said("20020000>76020003", "b00b0000>c40b4142", "b00b0000>840b4300"),
             *said("30030000>56030000", "40040000>26040000", "60060000>06060000"),
             *said("81320008>77320100", "00000000>44000110", "00000000>54000010", "60420000>744203e8"),
             *said("01320000>45320000", "00000000>14000014"),
         )
     )
+    laser.connect()
     laser.switch(True)
     laser.settle(10.0)
     with pytest.raises(InstrumentError, match="an operation is pending"):
@@ -300,6 +313,8 @@ def test_itla_realigns_reads_a_string_and_waits_out_a_pending_operation():
             "KEITHLEY INSTRUMENTS INC.,MODEL 2400,0000000,C32   Oct  4 2010 14:20:11/A02  /S/K",
             1,
             [
+                ":ROUT:TERM FRON",
+                (":SYST:RSEN?", "0"),
                 ":SOUR:FUNC VOLT  :SOUR:VOLT:MODE FIX  :SOUR:VOLT:LEV 0  :SOUR:VOLT:RANG 20  :SENS:CURR:PROT 0.01",
                 ':SENS:FUNC "VOLT"  :FORM:ELEM VOLT,CURR  :SOUR:VOLT:LEV 3.2',
                 (":SOUR:VOLT:LEV?", "+3.200000E+00"),
@@ -352,7 +367,9 @@ def test_pm100_takes_nanometres_and_knows_over_range_and_a_missing_sensor():
         ("SENS:CORR:WAV? MIN", "7.0E+02"),
         ("SENS:CORR:WAV? MAX", "1.8E+03"),
         sensor,
-        "SENS:CORR:WAV 1550  SENS:POW:UNIT W  SENS:POW:RANG:AUTO 1  SENS:AVER:COUN 10",
+        "SENS:CORR:WAV 1550",
+        ("SENS:CORR:WAV?", "1.55E+03"),
+        "SENS:POW:UNIT W  SENS:POW:RANG:AUTO 1  SENS:AVER:COUN 10",
         NO_ERROR,
         ("MEAS:POW?", "-1.2E-10"),
         ("MEAS:POW?", "9.9E+37"),
