@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import os
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import cast
@@ -10,6 +11,7 @@ from typing import cast
 from labctl.errors import InputError
 
 PathLike = str | os.PathLike[str]
+_PAUSES_S = (0.01, 0.05, 0.25)  # a virus scanner or an indexer holds a file for a moment
 
 
 def as_path(path: PathLike) -> Path:
@@ -47,7 +49,21 @@ def claim(path: PathLike, force: bool, inputs: Iterable[PathLike] = ()) -> Path:
     path.parent.mkdir(parents=True, exist_ok=True)
     if not os.access(path.parent, os.W_OK):
         raise InputError(f"{path.parent} cannot be written; choose another folder")
+    if path.exists() and not moved(path, path):
+        raise InputError(
+            f"{path} is open in another program, and cannot be replaced; close it, or choose another name"
+        )
     return path
+
+
+def moved(source: Path, target: Path) -> bool:
+    """False if either is held. Windows moves and replaces no file that is open."""
+    for pause_s in (*_PAUSES_S, 0):
+        with contextlib.suppress(PermissionError):
+            source.replace(target)
+            return True
+        time.sleep(pause_s)
+    return False
 
 
 def _with_their_halves(inputs: Iterable[PathLike]) -> Iterator[Path]:
@@ -89,8 +105,10 @@ class Successor:
         )
 
     def take_over(self) -> None:
-        if self.path != self._wanted:
-            self.path.replace(claim(self._wanted, True).resolve())
+        """If the older file has been opened meanwhile and cannot go, the `remark` stays."""
+        if self.path == self._wanted or (self._wanted.exists() and not moved(self._wanted, self._wanted)):
+            return
+        if moved(self.path, claim(self._wanted, True).resolve()):
             self.path = self._wanted
 
     def discard(self) -> None:
@@ -104,7 +122,11 @@ def replacing(path: Path) -> Iterator[Path]:
     draft = path.with_name(f".{os.getpid()}.{path.name}")
     try:
         yield draft
-        draft.replace(path)
+        if not moved(draft, path):
+            draft.replace(kept := Successor(path).path)
+            raise InputError(
+                f"{path} is open in another program; close it, and rename {kept}, which is the new one"
+            )
     finally:
         draft.unlink(missing_ok=True)
 

@@ -4,11 +4,11 @@ import os
 import queue
 import signal
 import threading
-import time
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
+from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
 import loky
@@ -24,12 +24,15 @@ _CONNECT_S, _POLL_S = 10, 0.2
 Meanwhile = Callable[[], None]
 
 
-def _serve(parent_id: int) -> None:
-    """A worker leaves Ctrl-C to its parent, and does not outlive it."""
+def _serve(lifeline: Connection) -> None:
+    """A worker leaves Ctrl-C to its parent, and does not outlive it.
+
+    The `lifeline` ends with the parent. Its process id would not tell: on Windows a child keeps that for ever.
+    """
 
     def watch() -> None:
-        while os.getppid() == parent_id:
-            time.sleep(0.2)
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -96,7 +99,8 @@ def _in_processes(
     work: Callable[[_Job], _Result], jobs: Sequence[_Job], workers: int, meanwhile: Meanwhile
 ) -> Generator[tuple[int, _Result]]:
     """Loky's workers do not import the caller's script, which therefore needs no guard."""
-    executor = loky.ProcessPoolExecutor(workers, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD)
+    theirs, ours = loky.backend.get_context().Pipe(duplex=False)
+    executor = loky.ProcessPoolExecutor(workers, initializer=_serve, initargs=(theirs,), env=_ONE_THREAD)
     try:
         numbers = {executor.submit(work, job): number for number, job in enumerate(jobs)}
         yield from _as_they_end(numbers, meanwhile)
@@ -105,7 +109,8 @@ def _in_processes(
             "a worker was killed, perhaps for lack of memory; run it again with fewer --workers"
         ) from error
     finally:
-        executor.shutdown(kill_workers=True)
+        with theirs, ours:
+            executor.shutdown(kill_workers=True)
 
 
 def _on_cluster(

@@ -107,4 +107,7 @@ def run(arguments: list[str]) -> int:
 
 def main() -> None:
     outlive_readers()
-    sys.exit(run(sys.argv[1:]))
+    status = run(sys.argv[1:])
+    # Python notes a Ctrl-C that fell inside any exec, as in an import, and then ends by that signal. This clears it.
+    exec("")
+    sys.exit(status)

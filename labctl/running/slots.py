@@ -1,6 +1,7 @@
 """What the programs on this computer tell each other about an instrument, in a folder that all users share."""
 
 import contextlib
+import errno
 import hashlib
 import json
 import os
@@ -15,6 +16,7 @@ from typing import Any, Literal
 from filelock import BaseFileLock, FileLock, Timeout
 
 from labctl.errors import BenchError
+from labctl.paths import moved
 
 FOLDER_VARIABLE = "LABCTL_STATE_DIR"
 Note = Literal["holder", "watch", "stop"]
@@ -122,7 +124,8 @@ class Slot:
                 if note == "watch":
                     os.fsync(file.fileno())  # it has to outlast a power cut
             Path(draft).chmod(0o644)
-            Path(draft).replace(self.stem.with_suffix(f".{note}"))
+            if not moved(Path(draft), path := self.stem.with_suffix(f".{note}")):
+                raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
         finally:
             Path(draft).unlink(missing_ok=True)
 
