@@ -1,5 +1,6 @@
 """Keep the modulator at quadrature while it carries data, from the mean power at a tap."""
 
+import cmath
 import math
 from dataclasses import dataclass
 
@@ -14,6 +15,7 @@ INTERVAL_S = 0.5
 _GAIN = 0.6
 _LARGEST_STEP = 0.05  # of V_π
 _LEAST_SLOPE = 0.15  # an envelope that sits on top of the fringe hardly shows the bias, and hardly minds it
+_LEAST_ROOM = 0.01  # an envelope that hardly lowers the contrast says little of its edges
 _DIM = 0.25  # of the power expected: the light is out, and the bias is left alone
 
 
@@ -30,6 +32,7 @@ class BiasHold:
     _full_w: float = 0.0
     _mean: float = 0.0
     _slope: float = 0.0
+    _blur: float = 0.0
 
     def start(self, symbols: Array) -> bool:
         """Find the full power, and pull the bias in. False if the range allows no look at the other slope."""
@@ -42,14 +45,36 @@ class BiasHold:
         if not across:
             return False
         # Half a fringe apart, two readings add up to the brightest and the darkest, wherever quadrature is.
-        readings = []
-        for level_v in (self.bias_v, min(across, key=abs), self.bias_v):
+        readings, far_v = [], min(across, key=abs)
+        for level_v in (self.bias_v, (self.bias_v + far_v) / 2, far_v, self.bias_v):
             self.bias.ramp(self.setup, level_v)
             readings.append(np.mean([self.meter.power_w() for _ in range(8)]))
-        self._full_w = float(readings[0] / 2 + readings[1] + readings[2] / 2) / (1 + self.floor)
+        near_w, between_w, far_w = (
+            float(readings[0] + readings[3]) / 2,
+            float(readings[1]),
+            float(readings[2]),
+        )
+        self._full_w = (near_w + far_w) / (1 + self.floor)
+        if self._full_w > 0:
+            swing_w = math.hypot(near_w - far_w, 2 * between_w - near_w - far_w)
+            self._fit_blur(symbols, swing_w / (self._full_w * (1 - self.floor)))
         self.follow(symbols)
         self.pull_in()
         return True
+
+    def _phasors(self, symbols: Array) -> tuple[complex, complex]:
+        """The mean of exp(iπV/V_π) over the drive, and its value for the drive's mean."""
+        angles = np.arcsin(np.clip(1 - 2 * (symbols - self.floor) / (1 - self.floor), -1, 1))
+        return complex(np.cos(angles).mean(), np.sin(angles).mean()), cmath.exp(1j * angles.mean())
+
+    def _fit_blur(self, symbols: Array, contrast: float) -> None:
+        """Slow edges draw the drive towards its mean, and so raise the contrast of the fringe.
+
+        They also move the mean power, which would otherwise pass for an error of the bias.
+        """
+        sharp, steady = self._phasors(symbols)
+        room = (steady * cmath.exp(-1j * cmath.phase(sharp))).real - abs(sharp)
+        self._blur = min(max((contrast - abs(sharp)) * room / (room**2 + _LEAST_ROOM**2), -0.2), 0.6)
 
     def pull_in(self) -> None:
         for _ in range(30):
@@ -57,8 +82,10 @@ class BiasHold:
                 break
 
     def follow(self, symbols: Array) -> None:
-        swing = 1 - 2 * (symbols - self.floor) / (1 - self.floor)
-        self._mean, self._slope = float(symbols.mean()), float(np.sqrt(np.maximum(1 - swing**2, 0)).mean())
+        self.bias_v = self.bias.level_v  # behind an AC-coupled amplifier it moves with the envelope
+        sharp, steady = self._phasors(symbols)
+        phasor = sharp + self._blur * (steady - sharp)
+        self._mean, self._slope = self.floor + (1 - self.floor) * (1 - phasor.imag) / 2, phasor.real
 
     def correct(self) -> float:
         """One step of the loop, in volts."""

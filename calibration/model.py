@@ -19,6 +19,8 @@ StepName = Literal["mzm", "drive", "receiver", "sweep", "range"]
 _LIMITS = {
     "v_pi_v": (1e-3, 1e3),
     "drive_v_pi_v": (1e-3, 1e3),
+    "amplifier_sign": (-1, 1),
+    "ac_coupled": (0, 1),
     "iq_gain_db": (-20, 20),
     "iq_phase_deg": (-60, 60),
     "iq_skew_s": (-1, 1),

@@ -4,26 +4,17 @@ import math
 
 import numpy as np
 
+from calibration.amplifier import blocks_dc, polarity_from_bias, polarity_from_power
 from calibration.fringe import Fringe, fit_fringe
+from calibration.levels import NO_APD, periods_for, probe_pattern, received_levels
 from calibration.model import Finding, Fit, FitError
 from calibration.rig import Rig
 from dsp.alignment import PatternFinder
 from dsp.base import Array
-from dsp.link.receiver import Receiver
-from dsp.waveform.modulator import transmission
 
-_PATTERN_SYMBOLS = 16_384
 _DRIVE_LEVELS = 16
 _DRIFT_PER_ROOT_S = 0.02 / math.sqrt(600)  # of V_π: what a bias is allowed to have wandered during its sweep
-_NO_APD = "this needs the APD; set scope.apd_channel"
-
-
-def probe_pattern(levels: Array) -> Array:
-    return np.random.default_rng(0).permutation(np.resize(levels, _PATTERN_SYMBOLS))
-
-
-def periods_for(rig: Rig, symbols: float) -> int:
-    return math.ceil(symbols / (rig.symbol_rate_hz * rig.sweep.period_s))
+_ANY_V = (-math.inf, math.inf)
 
 
 def measure_fringe(rig: Rig, nominal_v_pi_v: float) -> Finding:
@@ -51,7 +42,10 @@ def measure_fringe(rig: Rig, nominal_v_pi_v: float) -> Finding:
     drift = _DRIFT_PER_ROOT_S * math.sqrt(rig.clock() - started_s)
     if rig.power_meter:
         return fringe_finding(np.array(volts), np.array(readings), allowed_v, "Power (W)", drift)
-    return _from_slopes(np.array(volts), np.array(readings), allowed_v, drift)
+    # An amplifier that inverts would make the rising slope pass for the falling one.
+    rig.bias.ramp(rig.bias_setup, volts[int(np.abs(readings).argmax())])
+    polarity = polarity_from_bias(rig, fit_fringe(np.array(volts), np.array(readings), _ANY_V).v_pi_v[0]) or 1
+    return _from_slopes(np.array(volts), polarity * np.array(readings), allowed_v, drift)
 
 
 def _slope_at(rig: Rig, bias_v: float, dither: Array, refit: bool) -> float:
@@ -60,14 +54,14 @@ def _slope_at(rig: Rig, bias_v: float, dither: Array, refit: bool) -> float:
         rig.bias.ramp(rig.bias_setup, bias_v)
     shot = rig.capture(periods_for(rig, 4000), refit)
     if shot.apd_v is None:
-        raise FitError(f"with no power meter, {_NO_APD}")
+        raise FitError(f"with no power meter, {NO_APD}")
     match = PatternFinder(dither, shot.sample_rate_hz / rig.symbol_rate_hz).find(shot.apd_v)
     return match.correlation * float(shot.apd_v.std()) if match else 0.0
 
 
 def _from_slopes(volts: Array, slopes: Array, allowed_v: tuple[float, float], drift: float) -> Finding:
     """The slope is the fringe again, a quarter of a turn on."""
-    v_pi_v = fit_fringe(volts, slopes, (-math.inf, math.inf)).v_pi_v[0]
+    v_pi_v = fit_fringe(volts, slopes, _ANY_V).v_pi_v[0]
     fringe = fit_fringe(volts + v_pi_v / 2, slopes, allowed_v)
     fit = Fit(
         "The modulator's slope", "Bias (V)", "APD's answer to a dither (V)", volts, slopes, fringe.fitted
@@ -105,27 +99,28 @@ def fringe_finding(
 
 
 def measure_drive(rig: Rig, v_pi_v: float) -> Finding:
-    """The levels' curvature gives V_π whatever the APD's gain and offset are."""
-    finding = _drive_finding(rig, v_pi_v)
+    """The levels' curvature gives V_π whatever the APD's gain and offset are. Then the amplifier is found out."""
+    fringe, fit = _drive_fringe(rig, v_pi_v)
     # A second look covers the whole half fringe, and no more, where the first guess was far off.
-    found_v = finding.values["drive_v_pi_v"][0]
-    return finding if 0.8 < found_v / v_pi_v < 1.1 else _drive_finding(rig, found_v)
-
-
-def _drive_finding(rig: Rig, v_pi_v: float) -> Finding:
-    volts = np.linspace(1, -1, _DRIVE_LEVELS) * min(v_pi_v / 2, rig.most_drive_v)  # from dark to bright
-    rig.play_drive(pattern_v := probe_pattern(volts))
-    shot = rig.capture(periods_for(rig, 200_000))
-    if shot.apd_v is None:
-        raise FitError(_NO_APD)
-    receiver = Receiver(shot.sample_rate_hz, rig.symbol_rate_hz, transmission(pattern_v, v_pi_v))
-    receiver.feed(shot.apd_v)
-    if (scores := receiver.report().scores) is None:
-        raise FitError(
-            "the test pattern does not show in the APD's signal; check the light and the APD's alignment"
+    if not 0.8 < fringe.v_pi_v[0] / v_pi_v < 1.1:
+        fringe, fit = _drive_fringe(rig, fringe.v_pi_v[0])
+    found_v, warnings = fringe.v_pi_v[0], []
+    values = {"drive_v_pi_v": fringe.v_pi_v}
+    values["ac_coupled"] = float(blocks_dc(rig, found_v, fringe.quadrature_v[0])), 0.0
+    if polarity := polarity_from_power(rig, found_v) or polarity_from_bias(rig, found_v):
+        values["amplifier_sign"] = float(polarity * rig.amplifier_sign), 0.0
+    else:
+        warnings.append(
+            "Whether the amplifier inverts was not found: that takes a power meter or a bias source."
+            " Check the sign of awg.amplifier_gain."
         )
-    fringe = fit_fringe(volts, scores.level_means, (-math.inf, math.inf), least_fringes=0.15)
+    return Finding(values, [fit], warnings=warnings)
+
+
+def _drive_fringe(rig: Rig, v_pi_v: float) -> tuple[Fringe, Fit]:
+    volts = np.linspace(1, -1, _DRIVE_LEVELS) * min(v_pi_v / 2, rig.most_drive_v)  # from dark to bright
+    levels = received_levels(rig, volts, v_pi_v)
+    fringe = fit_fringe(volts, levels, _ANY_V, least_fringes=0.15)
     if fringe.v_pi_v[1] > 0.05 * fringe.v_pi_v[0]:
         raise FitError("the APD's levels are too noisy to give the drive's V_pi; align it, or add power")
-    fit = Fit("The levels received", "Drive (V)", "Level", volts, scores.level_means, fringe.fitted)
-    return Finding({"drive_v_pi_v": fringe.v_pi_v}, [fit])
+    return fringe, Fit("The levels received", "Drive (V)", "Level", volts, levels, fringe.fitted)

@@ -7,8 +7,8 @@ from scipy import fft
 
 from calibration.correction import Corrections
 from calibration.echo import Echo, beat_in, groups, mean_and_error, ranged
+from calibration.levels import periods_for, probe_pattern
 from calibration.model import Calibration, Finding, Fit, FitError
-from calibration.modulator import periods_for, probe_pattern
 from calibration.rig import Rig, Shot
 from dsp.alignment import PatternFinder
 from dsp.base import SPEED_OF_LIGHT_MPS, Array

@@ -31,8 +31,15 @@ class Rig(Protocol):
 
     def clock(self) -> float: ...
 
-    def play_drive(self, volts: Array) -> None:
-        """One voltage at the modulator for each symbol, over and over."""
+    @property
+    def amplifier_sign(self) -> int:
+        """What the drive allows for just now: −1 for an amplifier that inverts."""
+
+    def play_drive(self, volts: Array, keeps_mean: bool = False) -> None:
+        """One voltage at the modulator for each symbol, over and over.
+
+        With `keeps_mean` it goes out as it is, also where the amplifier is said to block DC.
+        """
 
     def play_sweep(self, predistortion: Bend) -> None: ...
 

@@ -36,6 +36,11 @@ def _parser() -> argparse.ArgumentParser:
     add("--screenshot", type=as_path, metavar="FILE.png", help="run or replay, save the window, and exit")
     add("--force", action="store_true", help="overwrite the screenshot if it exists")
     add("--laser-on", action="store_true", help="the go-ahead to light a real laser for the screenshot")
+    add(
+        "--manual-ready",
+        action="store_true",
+        help="for the screenshot, an AWG that is run by hand is playing",
+    )
     add("--theme", choices=("dark", "light"))
     add("--size", type=_size, metavar="WIDTHxHEIGHT")
     return parser

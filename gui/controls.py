@@ -10,13 +10,14 @@ from PySide6.QtWidgets import QWidget
 from gui.desk import Desk
 from gui.live.health import findings_of
 from gui.live.recorder import LiveRecorder, unused_name
-from gui.live.run import LiveRun
+from gui.live.run import LiveRun, live_bench
 from gui.live.tasks import Task
 from gui.parts.dialogs import ask
 from labctl.bench.schema import Bench
 from labctl.diagnose.doctor import Diagnosis, diagnose
 from labctl.errors import InputError
-from labctl.running.setup import needs_go_ahead
+from labctl.running.hands import cannot_turn_off, requests_of
+from labctl.running.setup import needs_go_ahead, set_up
 from labctl.running.switching_off import switch_off
 
 
@@ -34,15 +35,33 @@ class Controls(QObject):
     @property
     def folder(self) -> Path:
         """Where recordings go."""
-        return Path(str(self._desk.settings.value("folder", "")) or Path.cwd())
+        return self._desk.folder
 
-    def with_bench(self, start: Callable[[Bench, bool], object], lights: bool = True) -> None:
-        """Call `start` with the bench and the go-ahead for its laser, once the bench is free."""
+    def with_bench(
+        self, start: Callable[[Bench, bool], object], lights: bool = True, asks_hands: bool = True
+    ) -> None:
+        """Call `start` with the bench and the go-ahead for its laser, once the bench is free.
+
+        With `asks_hands`, the user has said by then that each AWG that is run by hand plays its waveform.
+        """
         try:
             bench = self._desk.draft.require_bench()
         except InputError as error:
             self._desk.fail(str(error))
             return
+        if not (lights and asks_hands and bench.by_hand):
+            self._with_go_ahead(bench, start, lights)
+            return
+        folder, calibration = self.folder, self._desk.calibration
+
+        def write(task: Task) -> str:
+            requests = requests_of(set_up(live_bench(bench), calibration).bench)
+            return "\n\n".join(request.words(request.write(folder)) for request in requests)
+
+        playing = {"It is playing": lambda: self._with_go_ahead(bench, start, lights)}
+        self._desk.do(write, lambda words: ask(self._window, words, playing))
+
+    def _with_go_ahead(self, bench: Bench, start: Callable[[Bench, bool], object], lights: bool) -> None:
         if lights and bench.laser and needs_go_ahead(bench):
             question = f"Light the laser at {bench.laser.power_dbm:g} dBm? Is the beam path safe?"
             ask(
@@ -79,8 +98,11 @@ class Controls(QObject):
         if faulty := next((each for each in self._desk.findings.values() if not each.ok), None):
             self._desk.fail(f"{faulty.name}: {'; '.join(filter(None, (faulty.problem, faulty.cure)))}")
         elif diagnosis:
+            asked = sum(bool(each.resource) for each in diagnosis.instruments)
             self._desk.tell(
-                f"All {len(diagnosis.instruments)} instruments answer, and can do this bench's job."
+                " ".join(
+                    [f"All {asked} instruments answer, and can do this bench's job.", *diagnosis.warnings]
+                )
             )
 
     def run_or_stop(self) -> None:
@@ -100,7 +122,8 @@ class Controls(QObject):
         def report(task: Task) -> None:
             if task.result:
                 desk.findings = findings_of(bench, task.result.outputs)
-                desk.tell("The outputs are off.")
+                by_hand = [cannot_turn_off(name) for name in bench.by_hand]
+                desk.tell(" ".join([*by_hand, f"The {'other ' * bool(by_hand)}outputs are off."]))
 
         desk.next_job = switch
         if desk.job:

@@ -19,6 +19,7 @@ from gui.live.tasks import Task
 from gui.live.traffic import Traffic
 from labctl.bench.schema import Bench
 from labctl.diagnose.doctor import Finding
+from labctl.running.hands import Hands
 from labctl.running.switching_off import tell_of_crashes_on
 
 Then = Callable[[Task], None]
@@ -54,6 +55,11 @@ class Desk(QObject):
         self._timer = QTimer(self, interval=_TICK_MS, timerType=Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self.tick)
         self._timer.start()
+
+    @property
+    def folder(self) -> Path:
+        """Where recordings go."""
+        return Path(str(self.settings.value("folder", "")) or Path.cwd())
 
     @property
     def is_running(self) -> bool:
@@ -106,9 +112,10 @@ class Desk(QObject):
         return task
 
     def start_run(self, bench: Bench, laser_on: bool) -> LiveRun:
+        """Once the user has said that each AWG that is run by hand plays its waveform."""
         self._new_source()
         self.run = self._last_run = run = LiveRun(
-            bench, self.monitor, laser_on, self.traffic, self.calibration
+            bench, self.monitor, laser_on, self.traffic, self.calibration, Hands(True, self.folder)
         )
         self.start_job("Running", bench, run.task)
         self.source_changed.emit()

@@ -105,7 +105,12 @@ def launch(arguments: argparse.Namespace) -> int:
         window.show()
         if arguments.screenshot:
             take_screenshot(
-                window, arguments.file, arguments.screenshot, arguments.laser_on, lambda: bool(signals)
+                window,
+                arguments.file,
+                arguments.screenshot,
+                arguments.laser_on,
+                arguments.manual_ready,
+                lambda: bool(signals),
             )
         elif not signals:
             if arguments.file:

@@ -9,20 +9,27 @@ from PySide6.QtWidgets import QApplication
 import labctl
 from gui.exports import save_picture
 from gui.live.opening import kind_of
+from gui.live.run import live_bench
 from gui.window import Window
 from labctl.errors import BenchError, InputError
-from labctl.running.setup import require_go_ahead
+from labctl.running.hands import Hands, requests_of
+from labctl.running.setup import require_go_ahead, set_up
 
 _READINGS = 25
 _PATIENCE_S = 20.0  # after the first reading, for a slow bench
 
 
 def take_screenshot(
-    window: Window, source: Path | None, out: Path, laser_on: bool, is_interrupted: Callable[[], bool]
+    window: Window,
+    source: Path | None,
+    out: Path,
+    laser_on: bool,
+    manual_ready: bool,
+    is_interrupted: Callable[[], bool],
 ) -> None:
     desk, failures = window.desk, list[str]()
     desk.failed.connect(failures.append)
-    _start(window, source, laser_on)
+    _start(window, source, laser_on, manual_ready)
     first_s = None
     while not is_interrupted():
         QApplication.processEvents()
@@ -42,7 +49,7 @@ def take_screenshot(
             return
 
 
-def _start(window: Window, source: Path | None, laser_on: bool) -> None:
+def _start(window: Window, source: Path | None, laser_on: bool, manual_ready: bool) -> None:
     desk, kind = window.desk, kind_of(source) if source else "bench"
     if kind == "foreign":
         raise InputError(f"{source} is neither a bench file nor a recording; convert it with labctl import")
@@ -50,6 +57,10 @@ def _start(window: Window, source: Path | None, laser_on: bool) -> None:
         desk.replay(source).play(True)
         return
     require_go_ahead(bench := labctl.load_bench(source), laser_on)
+    if bench.by_hand:
+        Hands(manual_ready, desk.folder).meet_all(
+            requests_of(set_up(live_bench(bench)).bench), bench.is_simulated
+        )
     desk.set_bench(bench, source)
     desk.start_run(bench, laser_on)
 

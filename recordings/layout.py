@@ -16,6 +16,7 @@ KILLED = "its writer was killed"
 TRUNCATED = "the end of the file is missing"
 ROWS_A_CHUNK = 64
 MAX_FRAME_SAMPLES = 1 << 26  # so that a damaged row cannot ask for the whole file at once
+TIME_DOUBTS = "time_doubts_s"  # a dataset beside the table, where frames were stamped by a computer
 JSON_FIELDS = ("settings", "origin", "instruments", "calibration")
 TEXT_FIELDS = ("software", "created", "notes")
 

@@ -44,7 +44,8 @@ class Frame:
 
     `time_s` is that of the first sample, from the start of the recording. `sweep_start` is the sample at
     which an up ramp starts, where a trigger gave it. `continues` says that no sample is missing since
-    the last frame. `gap` says why frames were lost before this one.
+    the last frame. `gap` says why frames were lost before this one. `time_doubt_s` is the deviation of a
+    time that was read from the computer's clock, and 0 for one that follows exactly from the last frame's.
     """
 
     channels: dict[str, Samples]
@@ -52,6 +53,7 @@ class Frame:
     sweep_start: float | None = None
     continues: bool = False
     gap: str = ""
+    time_doubt_s: float = 0.0
 
     def __len__(self) -> int:
         return len(next(iter(self.channels.values())).codes)

@@ -19,6 +19,7 @@ from recordings.opening import HDF5_ERRORS, is_recording, is_truncated, open_hdf
 
 # What is read in the middle of a write fails its checksum, and is whole a moment later.
 _PAUSES_S = (0.002, 0.02, 0.2)
+_UNKNOWN_DOUBT_S = 0.02  # of a measured frame's time, where none is stored: a transfer's jitter
 _ROWS_A_READ = 64 * layout.ROWS_A_CHUNK  # HDF5 needs kilobytes for each chunk in one read
 
 
@@ -96,7 +97,16 @@ class Recording:
         table[: len(self)] = self.table
         _read_rows(frames, table, len(self), len(table), _ROWS_A_READ, is_strict)
         self._channels = {role: file["channels"][role] for role in self.roles}
+        self._doubts_s = self._read_doubts(file, len(table))
         self.table = table
+
+    def _read_doubts(self, file: h5py.File, count: int) -> Array:
+        """No checksum covers them, so one that is missing or absurd counts as unknown."""
+        doubts_s = np.full(count, _UNKNOWN_DOUBT_S * (self.header.origin.get("kind") == "measured"))
+        with contextlib.suppress(*HDF5_ERRORS):
+            stored = file[layout.TIME_DOUBTS][:count]
+            np.copyto(doubts_s[: len(stored)], stored, where=(stored >= 0) & (stored < 3600))
+        return doubts_s
 
     @property
     def damaged(self) -> list[int]:
@@ -141,6 +151,7 @@ class Recording:
             None if math.isnan(row["sweep_start"]) else float(row["sweep_start"]),
             bool(row["continues"]) and number - 1 not in self._damaged,
             row["gap"].decode(errors="replace"),
+            float(self._doubts_s[number]),
         )
 
     def frames(self, numbers: Iterable[int] | None = None) -> Iterator[Frame]:

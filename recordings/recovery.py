@@ -34,7 +34,11 @@ def _end_of_chunks(path: Path) -> int:
     """A kill can come before the file has grown to hold all of its last chunk, which others read whole."""
     ends = [0]
     with open_hdf5(path) as file:
-        for dataset in (file["frames"], *file["channels"].values()):
+        for dataset in (
+            file["frames"],
+            *file["channels"].values(),
+            *filter(None, [file.get(layout.TIME_DOUBTS)]),
+        ):
             with contextlib.suppress(*HDF5_ERRORS):  # a damaged index has been reported
                 (step,) = dataset.chunks
                 chunk = dataset.id.get_chunk_info_by_coord(((len(dataset) - 1) // step * step,))

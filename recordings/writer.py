@@ -44,6 +44,7 @@ class RecordingWriter:
         self._channels = [file["channels"][role] for role in self._roles]
         self._types = [dataset.dtype for dataset in self._channels]
         self._frames, self._status = file["frames"], file["status"]
+        self._doubts = file.get(layout.TIME_DOUBTS)
         self._status_offset: int = self._status.id.get_offset()
         self._row_type, self._chunk = layout.row_dtype(self._roles), self._channels[0].chunks[0]
         self._samples = self._count = 0
@@ -57,6 +58,8 @@ class RecordingWriter:
             # The samples first, and then the row that vouches for them.
             for dataset, codes in zip(self._channels, stored, strict=True):
                 _extend(dataset, self._samples, codes)
+            if self._doubts is not None:
+                _extend(self._doubts, self._count, np.array([frame.time_doubt_s], "<f8"))
             self._file.flush()
             _extend(self._frames, self._count, row)
             self._file.flush()
@@ -194,6 +197,8 @@ def _empty_recording(header: Header, first: Frame) -> bytes:
         for role, samples in sorted(first.channels.items()):
             _growing(file, f"channels/{role}", samples.codes.dtype.newbyteorder("<"), chunk)
         _growing(file, "frames", layout.row_dtype(sorted(first.channels)), layout.ROWS_A_CHUNK)
+        if first.time_doubt_s:
+            _growing(file, layout.TIME_DOUBTS, np.dtype("<f8"), layout.ROWS_A_CHUNK)
     return content.getvalue()
 
 

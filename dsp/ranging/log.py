@@ -13,6 +13,7 @@ from dsp.ranging.line import Echo, Rejection
 from dsp.ranging.lock import Block, Lock
 from dsp.ranging.series import Track
 from dsp.ranging.settings import RangingSettings
+from dsp.ranging.stamps import Stamps
 from dsp.ranging.verify import IMAGE
 
 _MOST_REJECTED = 32
@@ -69,6 +70,7 @@ class RangingLog:
         self.noise = 0.0
         self.periods = 0
         self.times_s: list[Array] = [np.zeros(0)]
+        self.stamps = Stamps()
         self.targets: dict[int, TargetLog] = {}
         self.last_seen: dict[int, tuple[float, float, float]] = {}
         self.circumstances: Circumstances | None = None

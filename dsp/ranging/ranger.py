@@ -26,7 +26,8 @@ _STACK_FRAMES = 4096
 class BeatFrame:
     """`sweep_start` is the sample at which an up ramp starts, where a trigger gave it.
 
-    `continues` says that no sample is missing between the last frame and this one.
+    `continues` says that no sample is missing between the last frame and this one. `time_doubt_s` is the
+    deviation of a time that was read from another clock, and 0 for one that follows from the last frame's.
     """
 
     beat: Beat
@@ -35,6 +36,7 @@ class BeatFrame:
     continues: bool = False
     apd: Array | None = None
     sync: Array | None = None
+    time_doubt_s: float = 0.0
 
 
 def _joined(frames: list[BeatFrame]) -> BeatFrame:
@@ -84,6 +86,8 @@ class Ranger:
         self._gain = self._gain or frame.beat.safe_gain()
         if self._gain not in (0, 1):
             frame = dataclasses.replace(frame, beat=frame.beat.times(self._gain))
+        if frame.time_doubt_s:
+            self._log.stamps.add(frame.time_s, frame.time_doubt_s)
         if not frame.continues:
             self._end_run()
         self._run.append(frame)

@@ -11,7 +11,7 @@ from dsp.ranging.checks import stands_still
 from dsp.ranging.line import Rejection
 from dsp.ranging.log import Circumstances, RangingLog, TargetLog
 from dsp.ranging.results import RangingReport, TargetEstimate
-from dsp.ranging.series import LONGEST_FIT, Track, acceleration, drift_over_doppler, estimate_at
+from dsp.ranging.series import LONGEST_FIT, Track, acceleration, drift_over_doppler
 from dsp.ranging.uncertainty import bounds, with_all_errors
 
 _FIRST_PERIODS = 32  # a target seen this soon is given for the start of the recording
@@ -148,11 +148,11 @@ def _estimate(
     is_near_zero = first == 0 or track.time_s[0] < 2.2 * (first + 1) * ramp_s * known.directions
     start_s = 0.0 if _is_early(first, line.dwell) and is_near_zero else float(track.time_s[0])
     powers, glint = 10 ** (track.snr_db[:LONGEST_FIT] / 10), line.spread / 6
-    velocity = estimate_at(
+    velocity = log.stamps.estimate_at(
         start_s, track.time_s, track.velocity_mps, 0.0, powers, glint * settings.mps_per_doppler
     )
     glint_m = glint * known.duration * settings.metres_per_cycle
-    range_m = estimate_at(
+    range_m = log.stamps.estimate_at(
         start_s, track.time_s, track.range_m, velocity.value if velocity else 0.0, powers, glint_m
     )
     assert range_m is not None

@@ -77,6 +77,7 @@ def run_campaign(
         workers=1,
         on_point=report,
         laser_on=laser_on,
+        prompt=task.ask,
         progress=task.progress,
     )
     task.report(theory_curves(measured))

@@ -6,7 +6,6 @@ from typing import Any, Literal
 
 from pydantic.fields import FieldInfo
 
-from drivers.registry import models
 from labctl.bench.instruments import InstrumentTable
 from labctl.bench.load import tables
 from labctl.bench.table import ListedTable, Table
@@ -92,7 +91,7 @@ def _key(schema: type[Table], name: str, field: FieldInfo) -> Key:
         field.description or "",
         "" if default in (None, (), {}) else as_text(default),
         as_text(field.examples[0]) if field.examples else "",
-        tuple(models(schema.role)) if is_model else _choices(field.annotation),  # type: ignore[attr-defined]
+        tuple(schema.models()) if is_model else _choices(field.annotation),  # type: ignore[attr-defined]
     )
 
 

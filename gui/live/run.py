@@ -19,8 +19,9 @@ from labctl.bench.load import build_bench
 from labctl.bench.schema import Bench
 from labctl.errors import BenchError, InputError
 from labctl.running.bench import RunningBench, run_bench
-from labctl.running.capture import frame_periods
 from labctl.running.connection import Log
+from labctl.running.framing import frame_periods
+from labctl.running.hands import Hands
 from labctl.running.setup import set_up
 from labctl.running.simulation import suited
 
@@ -57,6 +58,7 @@ class LiveRun:
         laser_on: bool = False,
         log: Log | None = None,
         calibration: Path | None = None,
+        hands: Hands | None = None,
     ) -> None:
         self.bench = bench
         self.health: Health | None = None
@@ -65,7 +67,7 @@ class LiveRun:
         self.trigger_problem: str | None = None
         self.is_calibrated = calibration is not None
         self.activity: str | None = "Connecting"
-        self._monitor, self._calibration = monitor, calibration
+        self._monitor, self._calibration, self._hands = monitor, calibration, hands
         self._changes: deque[Mapping[str, Any]] = deque()
         self._due_s, self._fit_due_s = 0.0, math.inf
         monitor.clear()
@@ -90,7 +92,9 @@ class LiveRun:
         self._task, ending = task, ""
         try:
             with (
-                run_bench(set_up(live_bench(self.bench), self._calibration), laser_on, log) as running,
+                run_bench(
+                    set_up(live_bench(self.bench), self._calibration), laser_on, log, hands=self._hands
+                ) as running,
                 _naming_the_instrument(),
             ):
                 self._start(running)

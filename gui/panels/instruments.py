@@ -25,6 +25,7 @@ _WORDS = {
     "unknown": ("? Unknown", "caution"),
     None: ("✓ Ready", "good"),
 }
+_BY_HAND = ("? By hand: turn it off yourself", "caution")
 _TRAFFIC_INTERVAL_S, _LINES_AT_ONCE = 0.25, 150
 
 
@@ -59,12 +60,21 @@ class InstrumentsPanel(QWidget):
         if (desk.findings, bench, is_lent) == self._shown:
             return
         self._shown = desk.findings, bench, is_lent
-        names = {*desk.findings, *(bench or desk.job_bench).instruments}
+        by_hand = (bench or desk.job_bench).by_hand
+        names = {*desk.findings, *(bench or desk.job_bench).instruments, *by_hand}
         for name, state in self.states.items():
             finding = desk.findings.get(name)
-            state.say(*(("● In use", "caution") if is_lent else _state(finding)))
+            words = ("● In use", "caution") if is_lent else _state(finding)
+            state.say(*(_BY_HAND if name in by_hand and (finding is None or finding.ok) else words))
             details = (
-                (finding.model, finding.identity, finding.resource, finding.problem, finding.cure)
+                (
+                    finding.model,
+                    finding.identity,
+                    finding.resource,
+                    finding.problem,
+                    finding.cure,
+                    *finding.notes,
+                )
                 if finding
                 else ()
             )

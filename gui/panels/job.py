@@ -10,8 +10,8 @@ from PySide6.QtWidgets import QProgressBar, QWidget
 from gui.controls import Controls
 from gui.desk import Desk
 from gui.live.tasks import Task
-from gui.parts.inputs import button, row
-from gui.parts.text import Line
+from gui.parts.inputs import button, card, column, row
+from gui.parts.text import Label, Line
 from labctl.bench.schema import Bench
 from labctl.errors import InputError
 
@@ -19,14 +19,23 @@ Work = Callable[[Task, Bench, bool], Any]
 
 
 class JobBar(QWidget):
-    """`prepare` reads the form and returns the work, or raises an InputError."""
+    """`prepare` reads the form and returns the work, or raises an InputError.
+
+    Its task's questions show under it. Work that `asks_itself` also asks there for what is run by hand.
+    """
 
     started = Signal()
     reported = Signal(object)
     finished = Signal(object)  # the result, or None
 
     def __init__(
-        self, desk: Desk, controls: Controls, verb: str, doing: str, prepare: Callable[[], Work]
+        self,
+        desk: Desk,
+        controls: Controls,
+        verb: str,
+        doing: str,
+        prepare: Callable[[], Work],
+        asks_itself: bool = False,
     ) -> None:
         super().__init__()
         self._desk, self._controls, self._verb, self._doing, self._prepare = (
@@ -43,7 +52,13 @@ class JobBar(QWidget):
         self.progress, self.state = QProgressBar(maximum=1000, textVisible=False), Line(tone="muted")
         self.button.setMinimumWidth(100)
         self.progress.setFixedSize(180, 10)
-        self.setLayout(row(self.button, self.progress, self.state, spacing=10, grows=self.state))
+        self._asks_itself, self.question = asks_itself, Label(tone="caution", name="heading", wraps=True)
+        self.go_on = button("Done, go on", self._answer, "The work waits for this", is_primary=True)
+        self._prompt = card(row(self.question, self.go_on, margin=10, grows=self.question))
+        self._prompt.hide()
+        self.setLayout(
+            column(row(self.button, self.progress, self.state, spacing=10, grows=self.state), self._prompt)
+        )
         self._start_s = 0.0
         desk.ticked.connect(self._refresh)
 
@@ -56,7 +71,9 @@ class JobBar(QWidget):
         except InputError as error:
             self.state.say(str(error), "bad")
         else:
-            self._controls.with_bench(lambda bench, laser_on: self._start(work, bench, laser_on))
+            self._controls.with_bench(
+                lambda bench, laser_on: self._start(work, bench, laser_on), asks_hands=not self._asks_itself
+            )
 
     def _start(self, work: Work, bench: Bench, laser_on: bool) -> None:
         self.task, self._start_s = Task(lambda task: work(task, bench, laser_on), True), time.monotonic()
@@ -65,7 +82,14 @@ class JobBar(QWidget):
         self.button.setText("Stop")
         self.started.emit()
 
+    def _answer(self) -> None:
+        if self.task:
+            self.task.answer()
+
     def _refresh(self) -> None:
+        question = self.task.question if self.task else None
+        self.question.say(question or "")
+        self._prompt.setVisible(bool(question))
         if (task := self.task) is None:
             return
         if task.events:

@@ -90,11 +90,10 @@ class CalibrateView(QWidget):
         self.reference.setToolTip(
             tip("Where you will put the reflector. A tuned laser takes two, as in 1.5, 6.")
         )
-        self.job, self.in_use = JobBar(desk, controls, "Calibrate", "Calibrating", self._prepare), Line()
-        self.question = Label(tone="caution", name="heading", wraps=True)
-        self.go_on = button("Done, go on", self._answer, "The calibration waits for this", is_primary=True)
-        self._prompt = card(row(self.question, self.go_on, margin=10, grows=self.question))
-        self._prompt.hide()
+        self.job, self.in_use = (
+            JobBar(desk, controls, "Calibrate", "Calibrating", self._prepare, asks_itself=True),
+            Line(),
+        )
         self._lay_out()
         self.job.started.connect(self._start)
         self.job.reported.connect(self._show_step)
@@ -121,7 +120,7 @@ class CalibrateView(QWidget):
         load = button("Use a file…", self._choose, "Take a calibration that was made before")
         drop = button("Use none", lambda: self._use(None), "Run without a calibration")
         last = row(self.in_use, load, drop, grows=self.in_use)
-        self.setLayout(column(self.job, self._prompt, middle, last, grows=middle))
+        self.setLayout(column(self.job, middle, last, grows=middle))
 
     def _prepare(self) -> Work:
         if not (steps := [name for name, box in self.steps.items() if box.isChecked()]):
@@ -167,14 +166,8 @@ class CalibrateView(QWidget):
     def _use(self, path: Path | None) -> None:
         self._desk.calibration = path
 
-    def _answer(self) -> None:
-        if self.job.task:
-            self.job.task.answer()
-
     def _refresh(self) -> None:
-        question, path = self.job.task.question if self.job.task else None, self._desk.calibration
-        self.question.say(question or "")
-        self._prompt.setVisible(bool(question))
+        path = self._desk.calibration
         self.in_use.say(
             *((f"From the next Run: {path.name}", "") if path else ("No calibration is in use.", "muted"))
         )

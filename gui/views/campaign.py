@@ -50,7 +50,7 @@ class CampaignView(QWidget):
         )
         self.folder.setToolTip(tip("Start again in the same folder to go on from where it stopped."))
         self.job, self.plots = (
-            JobBar(desk, controls, "Start", "Measuring periods", self._prepare),
+            JobBar(desk, controls, "Start", "Measuring periods", self._prepare, asks_itself=True),
             CampaignPlots(),
         )
         self.table = QTreeWidget()

@@ -59,6 +59,7 @@ class SendView(QWidget):
             out=out,
             calibration=calibration,
             laser_on=laser_on,
+            manual_ready=True,  # the window has asked
             force=force,
             progress=task.progress,
         )

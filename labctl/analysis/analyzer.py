@@ -18,7 +18,7 @@ from labctl.analysis.summary import Rejected, Target
 from labctl.bench.load import Overrides
 from labctl.bench.schema import Bench
 from labctl.errors import InputError
-from labctl.files.header import TRANSFER_KEY
+from labctl.files.header import CAUTIONS_KEY, TRANSFER_KEY
 from labctl.files.importing import RATE_KEY
 from recordings.model import Frame, Header
 
@@ -47,7 +47,7 @@ class Analyzer:
     def __init__(self, header: Header, bench: Bench, overrides: Overrides | None = None) -> None:
         self._header, self._bench = header, bench
         # A transfer has no repeating pattern, and its own receiver says what arrived.
-        self._scores_link = TRANSFER_KEY not in header.origin
+        self._scores_link = TRANSFER_KEY not in header.origin and not bench.awg.is_absent
         self._assumed = [key for key in header.origin.get("assumed", []) if key not in (overrides or {})]
         self._rate_hz = bench.scope.sample_rate_hz if RATE_KEY in (overrides or {}) else header.sample_rate_hz
         self._ranger: Ranger | None = None
@@ -57,6 +57,10 @@ class Analyzer:
         self._gaps: list[str] = []
         self._corrections, self._cautions = corrections_for(header, bench)
 
+    def warn(self, warning: str) -> None:
+        """Of something outside the frames."""
+        self._cautions.append(warning)
+
     def feed(self, frame: Frame) -> None:
         bench, symbols, channels = self._bench, self._header.symbols, frame.channels
         self._samples += len(frame)
@@ -65,13 +69,21 @@ class Analyzer:
         apd, sync = (channels[role].codes if role in channels else None for role in ("apd", "sync"))
         if sync is not None:
             self._has_sync, sync = True, sync if channels["sync"].scale_v > 0 else channels["sync"].volts()
-        if (beat := beat_of(frame)) is not None:
+        if not bench.sweep_awg.is_absent and (beat := beat_of(frame)) is not None:
             self._ranger = self._ranger or self._new_ranger()
             # Times that an import worked out from its sample rate follow a correction of that rate.
             stretch = (
                 self._header.sample_rate_hz / self._rate_hz if self._header.origin.get("counted_times") else 1
             )
-            beats = BeatFrame(beat, frame.time_s * stretch, frame.sweep_start, frame.continues, apd, sync)
+            beats = BeatFrame(
+                beat,
+                frame.time_s * stretch,
+                frame.sweep_start,
+                frame.continues,
+                apd,
+                sync,
+                frame.time_doubt_s,
+            )
             self._ranger.feed(self._corrections.applied(beats, bench.sweep.sweep(), self._rate_hz))
         if apd is not None and self._scores_link:
             if self._receiver is None:
@@ -101,7 +113,12 @@ class Analyzer:
         values |= (_ranging_values(ranging, self._rate_hz) if ranging else {}) | (
             self._link_values(link) if link else {}
         )
-        warnings = [*(warnings or []), *self._cautions, *self._warnings()]
+        warnings = [
+            *(warnings or []),
+            *self._header.origin.get(CAUTIONS_KEY, []),
+            *self._cautions,
+            *self._warnings(),
+        ]
         warnings += [warning for report in (ranging, link) if report for warning in report.warnings]
         return Analysis(**values, source=str(self._header.origin.get("kind", "unknown")), warnings=warnings)
 

@@ -1,12 +1,17 @@
 """The tables that describe the instruments and how they are wired."""
 
 import difflib
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from drivers.registry import is_known, models
 from labctl.bench.table import Table
+
+MANUAL, NONE = "manual", "none"
+TERMINATORS = {"LF": "\n", "CR": "\r", "CRLF": "\r\n", "LFCR": "\n\r"}
+# They say how an instrument is reached, and change no result.
+LINK_KEYS = ("resource", "timeout_s", "accept_any_identity", "visa_library", "baud_rate", "terminator")
 
 
 class InstrumentTable(Table):
@@ -20,9 +25,34 @@ class InstrumentTable(Table):
     timeout_s: float = Field(default=5.0, ge=0.05, le=600)
     """How long to wait for a reply."""
 
+    accept_any_identity: bool = False
+    """Try the driver on an instrument that it does not know, such as a relative of its family."""
+    visa_library: str | None = Field(default=None, min_length=1, examples=["@py"])
+    """Either "@py" for pyvisa-py, "@ivi" for a vendor's, or a path. Unless it is set, a vendor's if there is one."""
+    baud_rate: int | None = Field(default=None, ge=50, le=12_000_000, examples=[9600])
+    """Of a serial port. It is 9600 unless it is set."""
+    terminator: Literal["LF", "CR", "CRLF", "LFCR"] | None = Field(default=None, examples=["CR"])
+    """What ends a line of SCPI on a serial port or a raw socket. It is LF unless it is set."""
+
+    @field_validator("terminator", mode="before")
+    @classmethod
+    def _by_name(cls, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        characters = value.replace("\\r", "\r").replace("\\n", "\n")
+        return next((name for name, each in TERMINATORS.items() if each == characters), value.upper())
+
+    @classmethod
+    def models(cls) -> list[str]:
+        return models(cls.role)
+
+    @property
+    def has_driver(self) -> bool:
+        return True
+
     def check_model(self) -> None:
         if not is_known(self.role, self.model):
-            nearest = difflib.get_close_matches(self.model, known := models(self.role), 1, 0.7)
+            nearest = difflib.get_close_matches(self.model, known := self.models(), 1, 0.7)
             cure = f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(known)}"
             raise ValueError(f"there is no model {self.model!r}; {cure}")
 
@@ -32,17 +62,40 @@ class GeneratorTable(InstrumentTable):
 
     load_ohm: float = Field(default=50.0, ge=1, le=1e9)
     """What its output really drives. A high-impedance input (write 1e6) sees twice the voltage of 50 ohm."""
-    amplifier_gain: float | None = Field(default=None, gt=0, le=1000, examples=[1.0])
-    """The voltage gain from there to the modulator. Unless it is set: 1, or what suits a simulated model."""
+    amplifier_gain: float | None = Field(default=None, ge=-1000, le=1000, examples=[1.0])
+    """From there to the modulator, and negative if it inverts. Unless it is set: 1, or what suits a simulated model."""
+    ac_coupled: bool | None = Field(default=None, examples=[True])
+    """Whether that amplifier blocks DC, as most do. Unless it is set, it is taken not to."""
     max_voltage_v: float = Field(default=3.0, gt=0, le=1000)
     """The most that may reach the modulator, of either sign, after the amplifier."""
+    max_sample_rate_hz: float | None = Field(default=None, gt=0, le=1e13, examples=[1e9])
+    """The fastest that it is to play: for one that is run by hand, or is slower than its driver takes it for."""
+
+    @field_validator("amplifier_gain")
+    @classmethod
+    def _is_a_gain(cls, gain: float | None) -> float | None:
+        if gain is not None and abs(gain) < 1e-6:
+            raise ValueError("it must not be 0")
+        return gain
+
+    @classmethod
+    def models(cls) -> list[str]:
+        return [*super().models(), MANUAL, NONE]
+
+    @property
+    def has_driver(self) -> bool:
+        return self.model not in (MANUAL, NONE)
+
+    @property
+    def is_absent(self) -> bool:
+        return self.model == NONE
 
 
 class AwgTable(GeneratorTable):
     """The AWG that drives the intensity modulator."""
 
     model: str = "keysight-trueform"
-    """Its family."""
+    """Its family; or "manual" for one that you load by hand, or "none" for ranging alone."""
     channel: int = Field(default=1, ge=1, le=8)
     """The output that is used."""
 
@@ -51,7 +104,7 @@ class SweepAwgTable(GeneratorTable):
     """The AWG that makes the sweep. Its marker triggers the scope."""
 
     model: str = "keysight-m8190a"
-    """Its family."""
+    """Its family; or "manual" for one run by hand or a laser that sweeps by itself, or "none" for the link alone."""
     channels: tuple[int, ...] = Field(default=(1, 2), min_length=1, max_length=2)
     """The outputs for I and Q. A ramp takes the first."""
     amplitude_vpp: float = Field(default=0.5, gt=0, le=1000)
@@ -84,6 +137,8 @@ class ScopeTable(InstrumentTable):
     """Where the marker arrives. 0 is the external trigger input."""
     trigger_level_v: float = Field(default=0.25, ge=-10, le=10)
     """The marker goes from 0 to 0.5 V or more."""
+    free_running: bool | None = Field(default=None, examples=[True])
+    """Capture with no trigger, for a sweep that has no marker. Unless it is set, only where there is no sweep."""
     apd_range_v: float | None = Field(default=None, gt=0, le=100, examples=[0.8])
     """The screen from bottom to top, centred on 0 V. Unless it is set, it is fitted to the signal."""
     iq_range_v: float | None = Field(default=None, gt=0, le=100, examples=[0.8])
@@ -100,7 +155,9 @@ class ScopeTable(InstrumentTable):
     def _channels_differ(self) -> Self:
         used = [channel for channel in (self.apd_channel, self.i_channel, self.q_channel) if channel]
         if not used or len({*used, self.trigger_channel}) <= len(used):
-            raise ValueError("the APD, I, Q and trigger channels must differ, and a detector must be on one")
+            raise ValueError(
+                "the APD, I, Q and trigger channels must differ (0 is none), and a detector must be on one"
+            )
         return self
 
     @property
@@ -153,6 +210,8 @@ class BiasTable(InstrumentTable):
     """The largest change at once."""
     ramp_v_per_s: float = Field(default=5.0, ge=0.1, le=1000)
     """How fast it moves."""
+    terminals: Literal["front", "rear"] = "front"
+    """Of a Keithley 2400: where the modulator is plugged in."""
     hold: bool = True
     """With a calibration and a power meter, follow the drift of quadrature during a run."""
 
@@ -179,6 +238,10 @@ class ModulatorTable(Table):
 
     v_pi_v: float = Field(default=4.0, gt=0, le=1000)
     """Its half-wave voltage at the RF input."""
+    bias_v_pi_v: float | None = Field(default=None, gt=0, le=1000, examples=[4.0])
+    """The same at the bias input, which counts behind an AC-coupled amplifier. Unless it is set, they are equal."""
+    bypassed: bool = False
+    """The AWG is cabled straight to the scope's APD channel. A level is then a voltage, within awg.max_voltage_v."""
     extinction_db: float | None = Field(default=None, gt=0, le=200, examples=[25.0])
     """Its most light over its least. Unless it is set, it is taken to go fully dark."""
 

@@ -197,7 +197,7 @@ def describe(problem: ErrorDetails) -> str:
     if problem["type"] == "model_type":
         return f"{key}{shown}; it must be a table, as in [{key}]"
     reason = problem["msg"].removeprefix("Value error, ").replace("Input should be", "it must be")
-    return f"{key}{shown}{';' if shown else ':'} {reason}"
+    return f"{key}{shown}{';' if shown else ':'} {reason}" if key else reason
 
 
 def nearest_key(key: str) -> str:

@@ -8,12 +8,13 @@ from labctl.bench.schema import Bench
 from labctl.errors import InputError
 from labctl.paths import PathLike
 
+_AWG_KEYS = ("load_ohm", "amplifier_gain", "ac_coupled", "max_voltage_v", "max_sample_rate_hz")
 # The keys that only say what to send. Any other may be a misspelt address or channel, and has to be sound.
 _SENDING_KEYS = {
     "laser": ("power_dbm", "max_power_dbm"),
-    "awg": ("load_ohm", "amplifier_gain", "max_voltage_v"),
-    "sweep_awg": ("load_ohm", "amplifier_gain", "max_voltage_v", "amplitude_vpp"),
-    "bias": ("voltage_v", "hold"),
+    "awg": _AWG_KEYS,
+    "sweep_awg": (*_AWG_KEYS, "amplitude_vpp"),
+    "bias": ("voltage_v", "hold", "terminals"),
 }
 
 

@@ -1,12 +1,14 @@
 """The whole bench file."""
 
-from typing import Any
+from typing import Any, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from labctl.bench.instruments import (
+    MANUAL,
     AwgTable,
     BiasTable,
+    GeneratorTable,
     InstrumentTable,
     LaserTable,
     ModulatorTable,
@@ -52,9 +54,42 @@ class Bench(Table):
             raise ValueError(f"this labctl reads bench files up to version {BENCH_VERSION}; upgrade labctl")
         return version
 
+    @model_validator(mode="after")
+    def _has_a_half(self) -> Self:
+        if not self.generators:
+            raise ValueError(
+                'awg.model and sweep_awg.model cannot both be "none"; "manual" is for an AWG with no driver'
+            )
+        return self
+
     @property
     def instruments(self) -> dict[str, InstrumentTable]:
-        return {name: table for name, table in self if isinstance(table, InstrumentTable)}
+        """Those that labctl talks to."""
+        return {
+            name: table for name, table in self if isinstance(table, InstrumentTable) and table.has_driver
+        }
+
+    @property
+    def generators(self) -> dict[str, GeneratorTable]:
+        """The AWGs that there are, in the order in which they start."""
+        tables = {"sweep_awg": self.sweep_awg, "awg": self.awg}
+        return {name: table for name, table in tables.items() if not table.is_absent}
+
+    @property
+    def by_hand(self) -> list[str]:
+        return [name for name, table in self.generators.items() if table.model == MANUAL]
+
+    @property
+    def has_modulator(self) -> bool:
+        return not (self.awg.is_absent or self.modulator.bypassed)
+
+    @property
+    def scores_link(self) -> bool:
+        return bool(self.scope.apd_channel) and not self.awg.is_absent
+
+    @property
+    def is_free_running(self) -> bool:
+        return self.sweep_awg.is_absent if self.scope.free_running is None else self.scope.free_running
 
     @property
     def is_simulated(self) -> bool:

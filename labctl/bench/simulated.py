@@ -53,6 +53,8 @@ class ImpairmentsTable(Table):
     """Its deviation."""
     clock_offset_ppm: float | None = Field(default=None, ge=-1000, le=1000, examples=[10.0])
     """How much faster the AWGs run than the scope."""
+    awg_filter: bool | None = Field(default=None, examples=[True])
+    """A Trueform's output filter, whose corner is a share of its sample rate."""
     spurs: tuple[SpurTable, ...] | None = Field(
         default=None, max_length=16, examples=[[{"frequency_hz": 10e6, "relative_db": 6.0, "q_ratio": 0.6}]]
     )
@@ -137,6 +139,12 @@ class SimTable(Table):
     """The voltage at which the modulator is really at quadrature."""
     load_ohm: float | None = Field(default=None, ge=1, le=1e9, examples=[50.0])
     """The true load on the envelope AWG. Unless it is set, awg.load_ohm is true."""
+    amplifier_gain: float | None = Field(default=None, ge=-1000, le=1000, examples=[-1.0])
+    """The true gain behind it. Unless it is set, awg.amplifier_gain is true."""
+    ac_coupled: bool | None = Field(default=None, examples=[True])
+    """Whether that amplifier really blocks DC. Unless it is set, awg.ac_coupled is true."""
+    scope_memory_points: int | None = Field(default=None, ge=100, le=10**9, examples=[100_000])
+    """For each of the scope's channels. Unless it is set, that of the model."""
     iq_gain_db: float | None = Field(default=None, ge=-20, le=20, examples=[0.5])
     """Overrides the impairment of that name."""
     iq_phase_deg: float | None = Field(default=None, ge=-60, le=60, examples=[3.0])

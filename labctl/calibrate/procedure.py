@@ -23,7 +23,8 @@ from labctl.paths import PathLike, as_path, claim
 from labctl.progress import Progress, silent
 from labctl.result import Result
 from labctl.running.bench import RunningBench, run_bench
-from labctl.running.capture import frame_periods
+from labctl.running.framing import frame_periods
+from labctl.running.hands import Hands, cannot_turn_off
 from labctl.running.rig import BenchRig
 from labctl.running.session import Session
 from labctl.running.setup import Setup, set_up
@@ -117,6 +118,7 @@ def calibrate(
     prompt: Callable[[str], None] | None = None,
     on_step: Callable[[StepReport], None] | None = None,
     laser_on: bool = False,
+    manual_ready: bool = False,
     force: bool = False,
     progress: Progress = silent,
 ) -> Calibrated:
@@ -125,6 +127,7 @@ def calibrate(
     `steps` picks some of `STEPS`, and `table` fits a fringe measured by hand in place of running the bench. Both
     keep the other steps of a calibration that `out` holds. On a real bench, `prompt` is called with what a hand
     must do, and `reference_range_m` is where the reflector will stand: one distance, or two for a tuned laser.
+    `prompt` also asks for each waveform of an AWG that is run by hand, and `manual_ready` answers for its first.
     """
     settings, inputs = as_bench(bench), files_of(bench, table)
     if unknown := set(steps or ()) - ({"mzm"} if table else set(STEPS)):
@@ -144,24 +147,57 @@ def calibrate(
         run.take("mzm", lambda: modulator.fringe_finding(*readings, (-most_v, most_v), "Power"))
     else:
         setup = set_up(settings, run.calibration)
-        names = [name for name in STEPS if (name in steps if steps else _is_possible(setup.bench, name))]
-        frame_periods(settings, 2)  # refuse before anything is on
+        names = _chosen(setup.bench, steps)
+        frame_periods(setup.bench, 2)  # refuse before anything is on
         references_m = _references(setup, names, reference_range_m, prompt)
-        with run_bench(setup, laser_on) as running:
+        with run_bench(setup, laser_on, hands=Hands(manual_ready, path.parent, prompt)) as running:
             _run_steps(run, running, names, references_m, prompt, progress)
     save_figure(
         calibration_figure([fit for each in run.findings.values() for fit in each.fits]), report_path, dpi=110
     )
     write_calibration(path, run.calibration)
-    return _result(run, settings, path, report_path)
+    return _result(run, settings, path, report_path, [] if table else settings.by_hand)
 
 
-def _is_possible(bench: Bench, name: StepName) -> bool:
-    if name == "mzm":
-        return bench.bias is not None
-    return bool(
-        bench.scope.apd_channel if name == "drive" else bench.scope.i_channel or bench.scope.q_channel
+def _chosen(bench: Bench, steps: Sequence[str] | None) -> list[StepName]:
+    """Those that are asked for, or all that this bench allows."""
+    lacks = {name: _lack(bench, name) for name in STEPS}
+    names = [name for name in STEPS if (name in steps if steps else not lacks[name])]
+    if not names:
+        raise InputError(f"this bench has nothing to calibrate; add {lacks['drive']}, or {lacks['range']}")
+    if impossible := next((name for name in names if lacks[name]), None):
+        raise InputError(f"the {impossible} step needs {lacks[impossible]}; add that, or leave the step out")
+    return names
+
+
+def _lack(bench: Bench, name: StepName) -> str | None:
+    if name in _BY_HAND:
+        has_beat = (bench.scope.i_channel or bench.scope.q_channel) and not bench.sweep_awg.is_absent
+        return (
+            None
+            if has_beat and not bench.is_free_running
+            else "a sweep with a trigger, and I or Q on the scope"
+        )
+    if bench.modulator.bypassed:
+        return "the modulator"
+    if name == "mzm" and not bench.bias:
+        return "a bias source, in a [bias] table"
+    if not (bench.scores_link or (name == "mzm" and bench.power_meter)):
+        return "an envelope, and the APD on the scope"
+    return None
+
+
+def _amplifier_warnings(drive: Finding | None, bench: Bench) -> list[str]:
+    """A calibration is applied over the bench file, but a run without it would be wrong."""
+    found, keys = {name: value for name, (value, _) in drive.values.items()} if drive else {}, []
+    if found.get("amplifier_sign", 0) * (bench.awg.amplifier_gain or 1) < 0:
+        keys.append(f"make awg.amplifier_gain {'negative' if found['amplifier_sign'] < 0 else 'positive'}")
+    if "ac_coupled" in found and bool(found["ac_coupled"]) != bool(bench.awg.ac_coupled):
+        keys.append(f"set awg.ac_coupled to {'true' if found['ac_coupled'] else 'false'}")
+    words = (
+        "The amplifier is not as the bench file says. The calibration allows for that; for runs without it,"
     )
+    return [f"{words} {' and '.join(keys)}."] if keys else []
 
 
 def _references(
@@ -211,10 +247,12 @@ def _run_steps(
         run.take(name, functools.partial(session.retrying, measures[name]), session)
         if name == "mzm":
             rig.set_bias(run.calibration.get("bias_offset_v") or 0.0)
+        if name in ("mzm", "drive"):
+            rig.adopt(run.calibration)
     progress(len(names), len(names))
 
 
-def _result(run: _Run, bench: Bench, path: Path, report_path: Path) -> Calibrated:
+def _result(run: _Run, bench: Bench, path: Path, report_path: Path, by_hand: list[str]) -> Calibrated:
     calibration = run.calibration
     found = {name: each for step in calibration.steps.values() for name, each in step.values.items()}
     warnings = [warning for finding in run.findings.values() for warning in finding.warnings]
@@ -223,6 +261,7 @@ def _result(run: _Run, bench: Bench, path: Path, report_path: Path) -> Calibrate
         for name in run.dropped
         if name not in run.findings
     ]
+    warnings += [*_amplifier_warnings(run.findings.get("drive"), bench), *map(cannot_turn_off, by_hand)]
     if (floor := 10 ** (-(calibration.get("extinction_db") or math.inf) / 10)) > bench.envelope.min:
         warnings.append(f"The modulator's extinction allows no level below {floor:.3g}. Raise envelope.min.")
     return Calibrated(

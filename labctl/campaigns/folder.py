@@ -12,6 +12,7 @@ import numpy as np
 
 from calibration.model import Calibration
 from labctl.bench.envelope import envelope_symbols
+from labctl.bench.instruments import LINK_KEYS
 from labctl.bench.load import build_bench
 from labctl.bench.schema import Bench
 from labctl.errors import InputError
@@ -70,7 +71,7 @@ def _what_counts(plan: dict[str, Any]) -> dict[str, Any]:
     kept = {
         key: each
         for key, each in flat.items()
-        if not key.endswith((".resource", ".timeout_s", ".retries", ".symbols_file"))
+        if not key.endswith(tuple(f".{name}" for name in (*LINK_KEYS, "retries", "symbols_file")))
     }
     return kept | {"simulated": bench.is_simulated}
 

@@ -13,6 +13,7 @@ from labctl.campaigns.grid import bench_keys
 from labctl.errors import public_errors, users_code
 from labctl.pool import Pool
 from labctl.progress import Progress
+from labctl.running.hands import Hands
 from labctl.running.kept import KeptBench
 from labctl.running.measurement import take
 from labctl.running.recorder import Recorder
@@ -82,7 +83,7 @@ def _measure_alone(point: Point) -> tuple[Path, Values]:
         with contextlib.suppress(OSError):
             point.count_path.write_text(str(done))
 
-    with KeptBench(laser_on=False) as bench:
+    with KeptBench(laser_on=False, hands=Hands(is_ready=True, folder=None)) as bench:
         return _measure(point, bench, count)
 
 

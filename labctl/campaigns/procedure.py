@@ -24,9 +24,10 @@ from labctl.progress import Progress, silent
 from labctl.result import Result
 from labctl.running.bench import refuse_idle_keys
 from labctl.running.calibrated import refuse_overridden
+from labctl.running.hands import Hands, Prompt, cannot_turn_off, folder_beside, requests_of
 from labctl.running.kept import KeptBench
 from labctl.running.opening import lease_on
-from labctl.running.setup import Setup
+from labctl.running.setup import Setup, set_up
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,8 @@ def campaign(
     before_point: Callable[[Values], object] | None = None,
     on_point: Callable[[Values], None] | None = None,
     laser_on: bool = False,
+    manual_ready: bool = False,
+    prompt: Prompt | None = None,
     force: bool = False,
     progress: Progress = silent,
 ) -> Campaign:
@@ -69,6 +72,9 @@ def campaign(
     A simulated campaign runs in `workers` local processes, or on the Dask `scheduler`. A real one runs in order,
     and so does one with `before_point`. `on_point` gets each point as it is done. A point that fails has an
     `error`, and is tried again next time. `progress` counts periods.
+
+    For an AWG that is run by hand, `manual_ready` says that it plays the waveform of `bench` itself. `prompt` is
+    called with each other one that a point needs, and returns when that plays.
     """
     base, known, grid = as_bench(bench), load_calibration(calibration), grid_of(vary)
     if not (before_point is None or callable(before_point)):
@@ -105,9 +111,12 @@ def campaign(
             list(jobs),
             list(jobs.values()),
         )
+        hands = Hands(manual_ready, folder_beside(out), prompt)
+        if any(point.setup.bench.by_hand for point in left):
+            _put_first_requests(hands, set_up(base, known), [point.setup for point in left])
         progress(0, len(left) * int(periods))
         if pool.stays_here(len(left)):
-            finished = in_turn(left, KeptBench(laser_on, lease), before_point, progress)
+            finished = in_turn(left, KeptBench(laser_on, hands, lease), before_point, progress)
         else:
             finished = on_workers(left, pool, progress)
         with contextlib.closing(finished):
@@ -117,6 +126,22 @@ def campaign(
                 note(numbers[index], values)
     folder.remove_drafts()
     return _summary([points[number] for number in range(len(grid))], setups, resumed, folder, as_path(out))
+
+
+def _put_first_requests(hands: Hands, base: Setup, setups: list[Setup]) -> None:
+    """The answer is for the bench's own waveforms, whichever point comes first."""
+    if hands.prompt and not (hands.is_ready or base.is_simulated):
+        return  # each point asks for its own
+    hands.meet_all(requests_of(base.bench), base.is_simulated)
+    if not (hands.prompt or base.is_simulated):
+        for request in (request for setup in setups for request in requests_of(setup.bench)):
+            if not hands.is_met(request):
+                raise InputError(
+                    f"{request.name} is run by hand, and the points need other waveforms of it;"
+                    " run the campaign at a terminal (in Python, give prompt)"
+                )
+    elif base.is_simulated:
+        hands.is_ready = True
 
 
 def _pool(setups: list[Setup], has_mover: bool, workers: int | None, scheduler: str | None) -> Pool:
@@ -147,4 +172,5 @@ def _summary(
         f"The points that --force replaces are kept in {each} until this campaign is whole."
         for each in folder.replaced
     ]
+    warnings += map(cannot_turn_off, dict.fromkeys(name for _, bench in measured for name in bench.by_hand))
     return Campaign(points, resumed, failed, str(out / TABLE), str(out / PLOT), warnings, rows)

@@ -13,11 +13,13 @@ from labctl.cli.console import (
     Json,
     LaserOn,
     Log,
+    ManualReady,
     Notes,
     Set,
     ask,
     bench_for,
     go_ahead,
+    hands_ready,
     overrides,
     progress_bar,
     show,
@@ -70,6 +72,7 @@ def measure(
     calibration: CalibrationFile = None,
     notes: Notes = "",
     laser_on: LaserOn = False,
+    manual_ready: ManualReady = False,
     log: Log = None,
     set_: Set = None,
     force: Force = False,
@@ -81,6 +84,7 @@ def measure(
     extras.claim([bench, calibration, settings.envelope.symbols_file], [out, log])
     for path in filter(None, (out, log)):
         claim(path, force, [bench] if bench else [])
+    manual_ready = hands_ready(settings, calibration, out, manual_ready)
     laser_on = go_ahead(settings, laser_on)
     with progress_bar("Periods") as progress:
         result = labctl.measure(
@@ -90,6 +94,7 @@ def measure(
             calibration=calibration,
             notes=notes,
             laser_on=laser_on,
+            manual_ready=manual_ready,
             log=log,
             force=force,
             progress=progress,
@@ -114,6 +119,7 @@ def calibrate(
         typer.Option(metavar="D", help="The reflector's distance. Twice for a tuned laser."),
     ] = None,
     laser_on: LaserOn = False,
+    manual_ready: ManualReady = False,
     set_: Set = None,
     force: Force = False,
     as_json: Json = False,
@@ -126,7 +132,7 @@ def calibrate(
         ask(f"{request} Then press Enter. ")
 
     laser_on = laser_on if table else go_ahead(settings, laser_on)
-    with progress_bar("Steps", is_live=settings.is_simulated) as progress:
+    with progress_bar("Steps", is_live=settings.is_simulated and not settings.by_hand) as progress:
         found = labctl.calibrate(
             settings,
             out=out,
@@ -135,6 +141,7 @@ def calibrate(
             reference_range_m=reference_m,
             prompt=prompt,
             laser_on=laser_on,
+            manual_ready=manual_ready,
             force=force,
             progress=progress,
         )

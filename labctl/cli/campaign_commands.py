@@ -33,6 +33,7 @@ def campaign(
     workers: Workers = None,
     scheduler: Scheduler = None,
     laser_on: LaserOn = False,
+    manual_ready: console.ManualReady = False,
     set_: Set = None,
     force: Annotated[
         bool, typer.Option("--force", help="Start again, in place of the folder's points.")
@@ -44,7 +45,7 @@ def campaign(
 
     settings, grid = console.bench_for(bench, set_, calibration), parse_grid(vary)
     laser_on = console.go_ahead(settings, laser_on)
-    with console.progress_bar("Periods") as progress:
+    with console.progress_bar("Periods", is_live=not settings.by_hand) as progress:
         found = labctl.campaign(
             settings,
             vary=grid,
@@ -54,6 +55,8 @@ def campaign(
             workers=workers,
             scheduler=scheduler,
             laser_on=laser_on,
+            manual_ready=manual_ready,
+            prompt=console.confirm_playing if console.is_attended() else None,
             force=force,
             progress=progress,
         )

@@ -28,6 +28,9 @@ BenchFile = Annotated[
 ]
 Notes = Annotated[str, typer.Option(metavar="TEXT", help="Your own words, kept in the recording.")]
 LaserOn = Annotated[bool, typer.Option("--laser-on", help="The go-ahead to light a real laser.")]
+ManualReady = Annotated[
+    bool, typer.Option("--manual-ready", help="An AWG that is run by hand plays its waveform.")
+]
 CalibrationFile = Annotated[Path | None, typer.Option(metavar="FILE", help="From labctl calibrate.")]
 Workers = Annotated[
     int | None, typer.Option(metavar="N", min=1, max=256, help="Local processes [one a core].")
@@ -60,11 +63,32 @@ def go_ahead(bench: "Bench", laser_on: bool) -> bool:
     """At a terminal, ask for it."""
     from labctl.running.setup import needs_go_ahead
 
-    if laser_on or not (bench.laser and needs_go_ahead(bench) and sys.stdin and sys.stdin.isatty()):
+    if laser_on or not (bench.laser and needs_go_ahead(bench) and is_attended()):
         return laser_on
     return ask(
         f"Light the laser at {bench.laser.power_dbm:g} dBm? Is the beam path safe? [y/N] "
     ).lower() in ("y", "yes")
+
+
+def is_attended() -> bool:
+    return bool(sys.stdin and sys.stdin.isatty())
+
+
+def confirm_playing(request: str) -> None:
+    if ask(f"{request}\nIs it playing? [y/N] ").lower() not in ("y", "yes"):
+        raise InputError("it does not play yet; run this again when it does")
+
+
+def hands_ready(bench: "Bench", calibration: Path | None, out: Path | None, manual_ready: bool) -> bool:
+    """At a terminal, ask for the waveform of each AWG that is run by hand."""
+    if manual_ready or not (bench.by_hand and is_attended()):
+        return manual_ready
+    from labctl.running.hands import Hands, folder_beside, requests_of
+    from labctl.running.setup import set_up
+
+    hands = Hands(False, folder_beside(out), confirm_playing)
+    hands.meet_all(requests_of((setup := set_up(bench, calibration)).bench), setup.is_simulated)
+    return True
 
 
 def ask(question: str) -> str:

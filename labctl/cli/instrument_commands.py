@@ -1,6 +1,7 @@
 """Commands that look into the instruments and their drivers."""
 
-import threading
+import math
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -13,10 +14,12 @@ from labctl.cli.console import (
     Json,
     LaserOn,
     Log,
+    ManualReady,
     Rows,
     Set,
     fail,
     go_ahead,
+    hands_ready,
     overrides,
     show,
 )
@@ -33,11 +36,11 @@ def doctor(
     found = labctl.doctor(labctl.load_bench(bench, overrides(set_)), log=log, force=force)
     rows: Rows = [("Bench", "simulated" if found.simulated else "real")]
     for each in found.instruments:
-        rows.append(
-            (each.name, f"{'ok' if each.ok else 'FAILED'}: {each.identity or each.model} at {each.resource}")
-        )
+        place = f" at {each.resource}" * bool(each.resource)
+        rows.append((each.name, f"{'ok' if each.ok else 'FAILED'}: {each.identity or each.model}{place}"))
         details = {"problem": each.problem, "cure": each.cure, "old errors": "; ".join(each.errors[:3])}
         rows += [("", f"{label}: {text}") for label, text in details.items() if text]
+        rows += [("", note) for note in each.notes]
         rows += [("", "its output is on")] if each.output_on else []
     show(found.to_dict(), rows, as_json)
     if not found.ok:
@@ -71,6 +74,7 @@ def conform(
     ],
     bench: BenchFile = None,
     laser_on: LaserOn = False,
+    manual_ready: ManualReady = False,
     set_: Set = None,
     as_json: Json = False,
 ) -> None:
@@ -78,7 +82,10 @@ def conform(
     from labctl.diagnose import conformance
 
     settings = labctl.load_bench(bench, overrides(set_))
-    checks = conformance.conform(table, settings, laser_on=go_ahead(settings, laser_on))
+    manual_ready = hands_ready(settings, None, None, manual_ready)
+    checks = conformance.conform(
+        table, settings, laser_on=go_ahead(settings, laser_on), manual_ready=manual_ready
+    )
     rows = [("ok", each.claim) if each.ok else ("FAILED", f"{each.claim}: {each.problem}") for each in checks]
     failed = sum(not each.ok for each in checks)
     show({"ok": not failed, "checks": [each.to_dict() for each in checks]}, rows, as_json)
@@ -107,7 +114,9 @@ def emulate(
             draft.write_text(bench_text(simulation.with_addresses(settings, simulated)), encoding="utf-8")
         resources = {name: server.resource for name, server in simulated.servers.items()}
         show({"path": str(path), "resources": resources}, [*resources.items(), ("Wrote", str(path))], as_json)
-        threading.Event().wait(seconds)
+        end_s = time.monotonic() + (math.inf if seconds is None else seconds)
+        while (left_s := end_s - time.monotonic()) > 0:
+            time.sleep(min(left_s, 0.2))  # on Windows, Ctrl-C ends no wait that has no timeout
 
 
 COMMANDS = (doctor, off, emulate, replay, conform)

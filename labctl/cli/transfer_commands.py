@@ -12,11 +12,13 @@ from labctl.cli.console import (
     Force,
     Json,
     LaserOn,
+    ManualReady,
     Rows,
     Set,
     bench_for,
     fail,
     go_ahead,
+    hands_ready,
     progress_bar,
     show,
 )
@@ -36,6 +38,7 @@ def send(
     out: Annotated[Path | None, typer.Option(metavar="FILE.h5", help="Record the transfer.")] = None,
     calibration: CalibrationFile = None,
     laser_on: LaserOn = False,
+    manual_ready: ManualReady = False,
     set_: Set = None,
     force: Force = False,
     as_json: Json = False,
@@ -44,6 +47,7 @@ def send(
     settings = bench_for(bench, set_, calibration)
     for path in filter(None, (received, out)):
         claim(path, force, filter(None, (payload, bench, calibration)))
+    manual_ready = hands_ready(settings, calibration, received, manual_ready)
     laser_on = go_ahead(settings, laser_on)
     with progress_bar("Bytes") as progress:
         result = labctl.send(
@@ -53,6 +57,7 @@ def send(
             out=out,
             calibration=calibration,
             laser_on=laser_on,
+            manual_ready=manual_ready,
             force=force,
             progress=progress,
         )

@@ -1,6 +1,7 @@
 """What every driver must do, as checks that run on its emulator or on the instrument itself."""
 
 import contextlib
+import dataclasses
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -16,6 +17,8 @@ from labctl.bench.schema import Bench
 from labctl.errors import InputError, public_errors
 from labctl.paths import PathLike
 from labctl.result import Result
+from labctl.running.framing import scope_setup
+from labctl.running.hands import Hands
 from labctl.running.measurement import measure
 from labctl.running.opening import open_session
 from labctl.running.session import Session
@@ -74,11 +77,14 @@ def _plays_the_volts_asked(session: Session, name: str) -> bool:
     playback = session.check(name, envelope_symbols(session.bench))
     if playback is None or session.simulated is None:
         return False
+    if name == "awg":  # behind an AC-coupled amplifier the bias would follow, and it is not on
+        playback = dataclasses.replace(playback, blocked_v=0.0)
     session.play(name, playback)
     wiring = session.simulated.world.wiring
-    source = (wiring.envelope if name == "awg" else wiring.sweep).source
+    if (cable := wiring.envelope if name == "awg" else wiring.sweep) is None:
+        return False
     for channel, volts in playback.volts.items():
-        played = source.output(channel)
+        played = cable.source.output(channel)
         is_timed = len(played.values) == len(volts) and np.isclose(
             played.sample_rate_hz, playback.sample_rate_hz, 1e-9
         )
@@ -89,24 +95,15 @@ def _plays_the_volts_asked(session: Session, name: str) -> bool:
     return True
 
 
-def _scope_setup(session: Session, level_v: float, segments: int = 1) -> ScopeSetup:
-    table, channels = session.bench.scope, dict.fromkeys(session.bench.scope.inputs, Vertical(2.0))
-    return ScopeSetup(
-        channels,
-        table.sample_rate_hz,
-        4 * session.bench.sweep.period_s,
-        table.trigger_channel,
-        level_v,
-        segments,
-    )
+def _scope_setup(session: Session, segments: int = 1) -> ScopeSetup:
+    return scope_setup(session.bench, 4, segments, dict.fromkeys(session.bench.scope.inputs, Vertical(2.0)))
 
 
 def _gives_new_records(session: Session, name: str) -> bool:
     """Each shot and each segment is a new record of the length asked for"""
     session.transmit(envelope_symbols(session.bench))
-    setup = _scope_setup(
-        session, session.bench.scope.trigger_level_v, min(session.scope.limits().max_segments, 3)
-    )
+    segments = 1 if session.bench.is_free_running else min(session.scope.limits().max_segments, 3)
+    setup = _scope_setup(session, segments)
     session.scope.configure(setup)
     traces = [
         each[min(each)] for _ in range(2) for each in session.scope.acquire(session.bench.scope.timeout_s)
@@ -120,7 +117,9 @@ def _gives_new_records(session: Session, name: str) -> bool:
 
 def _reports_no_trigger(session: Session, name: str) -> bool:
     """With the trigger level out of reach it gives an error, and not its last record"""
-    session.scope.configure(_scope_setup(session, -2.0))
+    session.scope.configure(
+        dataclasses.replace(_scope_setup(session), trigger_level_v=-2.0, is_triggered=True)
+    )
     with contextlib.suppress(NoTriggerError):
         session.scope.acquire(0.3)
         return False
@@ -177,13 +176,18 @@ _NEED_THE_TRUTH = (_plays_the_volts_asked, _measures_the_scene)
 
 
 @public_errors()
-def conform(name: str, bench: Bench | PathLike | None = None, *, laser_on: bool = False) -> list[Check]:
+def conform(
+    name: str, bench: Bench | PathLike | None = None, *, laser_on: bool = False, manual_ready: bool = False
+) -> list[Check]:
     """Check the driver of one table, such as "scope". Outputs go on as in a measurement, within the bench's limits."""
-    with open_session(set_up(bench), laser_on) as session:
+    with open_session(set_up(bench), laser_on, hands=Hands(manual_ready)) as session:
         if name not in session.drivers:
-            raise InputError(f"the bench has no {name}; choose from {', '.join(session.drivers)}")
+            raise InputError(
+                f"the bench has no {name} with a driver; choose from {', '.join(session.drivers)}"
+            )
         own = _BY_ROLE[session.bench.instruments[name].role]
-        checks = (_keeps_its_identity, _serves_two_threads, *own, _measures_the_scene)
+        is_whole = {"awg", "sweep_awg"} <= session.drivers.keys()
+        checks = (_keeps_its_identity, _serves_two_threads, *own, *[_measures_the_scene] * is_whole)
         return [
             _run(check, session, name)
             for check in checks

@@ -10,8 +10,9 @@ from labctl.bench.schema import Bench
 from labctl.errors import InputError, State, public_errors
 from labctl.paths import PathLike, claim
 from labctl.result import Result
-from labctl.running.capture import frame_periods
 from labctl.running.connection import Connection, Log, connect
+from labctl.running.framing import MAX_FRAME_SAMPLES, frame_periods, rate_cautions
+from labctl.running.hands import Request
 from labctl.running.opening import lease_on
 from labctl.running.session import Session
 from labctl.running.setup import set_up
@@ -22,7 +23,7 @@ from labctl.running.traffic_log import logging_to
 class Finding(Result):
     """`errors` is what its error queue held. Those are from earlier use, and no fault by themselves.
 
-    `output` is None for an instrument that has none.
+    `output` is None for an instrument that has none. `notes` are worth knowing, and `warnings` need a look.
     """
 
     name: str
@@ -34,6 +35,8 @@ class Finding(Result):
     cure: str | None = None
     errors: list[str] = field(default_factory=list)
     output: State | None = None
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     output_on: bool | None = field(init=False)
 
     def __post_init__(self) -> None:
@@ -45,6 +48,7 @@ class Diagnosis(Result):
     ok: bool
     simulated: bool
     instruments: list[Finding]
+    warnings: list[str] = field(default_factory=list)
 
 
 @public_errors()
@@ -66,31 +70,54 @@ def diagnose(bench: Bench, log: Log | None = None) -> Diagnosis:
 
 def examine(connection: Connection, symbols: Array) -> Diagnosis:
     session = Session(connection)
-    findings = [_examine(session, name, symbols) for name in connection.drivers]
-    return Diagnosis(all(finding.ok for finding in findings), connection.setup.is_simulated, findings)
+    findings = [_examine(session, name, symbols) for name in (*session.bench.by_hand, *connection.drivers)]
+    warnings = [warning for finding in findings for warning in finding.warnings]
+    return Diagnosis(
+        all(finding.ok for finding in findings), connection.setup.is_simulated, findings, warnings
+    )
 
 
 def _examine(session: Session, name: str, symbols: Array) -> Finding:
-    driver, errors, problem = session.drivers[name], [], ""
+    bench, driver, problem = session.bench, session.drivers.get(name), ""
+    errors, notes, warnings = list[str](), list[str](), list[str]()
     try:
-        driver.connect()
-        errors = driver.errors()
-        session.check(name, symbols)
-        if name == "scope":
-            frame_periods(session.bench, 2)
-        if name in session.outputs.states:
+        if driver:
+            driver.connect()
+            errors, warnings = driver.errors(), session.identity_cautions(name)
+        playback = session.check(name, symbols)
+        warnings += session.cautions_of(playback) if playback and name == "awg" else []
+        if not driver:
+            notes.append(Request(name, bench, playback).words())
+        elif name == "scope":
+            notes, more = _framing(session)
+            warnings += more
+        elif name in session.outputs.states:
             session.outputs.ask(name)
     except (InstrumentError, InputError) as error:
         problem = str(error)
     problem, _, cure = problem.partition("; ")
     return Finding(
         name=name,
-        model=session.bench.instruments[name].model,
-        resource=driver.link.resource,
+        model=(bench.instruments | bench.generators)[name].model,
+        resource=driver.link.resource if driver else "",
         ok=not problem,
-        identity=driver.identity or None,
+        identity=(driver.identity or None) if driver else None,
         problem=problem or None,
         cure=cure or None,
         errors=errors,
-        output=session.outputs.states.get(name),
+        output=session.outputs.states.get(name) if driver else "unknown",
+        notes=notes,
+        warnings=warnings,
     )
+
+
+def _framing(session: Session) -> tuple[list[str], list[str]]:
+    """Notes and warnings on the frames of a long run."""
+    bench = session.bench
+    frame_periods(bench, 2)
+    most = int(MAX_FRAME_SAMPLES / (bench.sweep.period_s * bench.scope.sample_rate_hz)) // 2 * 2
+    framing = session.fit_frames(wanted := frame_periods(bench, most))
+    note = (
+        f"Its memory holds {framing.periods} periods at this rate, so frames have that many and not {wanted}."
+    )
+    return [note] * (framing.periods < wanted), rate_cautions(bench, framing.sample_rate_hz)

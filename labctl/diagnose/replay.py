@@ -15,6 +15,7 @@ from labctl.paths import PathLike, as_path
 from labctl.result import Result
 from labctl.running.bench import RunningBench
 from labctl.running.connection import CLOCK, Connection, addresses_of
+from labctl.running.hands import Hands
 from labctl.running.links import make_drivers
 from labctl.running.measurement import take
 from labctl.running.opening import running
@@ -61,7 +62,7 @@ def _replay(entries: list[Entry]) -> Replay:
         if heading["procedure"] == "doctor":
             examine(connection, symbols)
         else:
-            with running(connection) as session:
+            with running(connection, hands=Hands(is_ready=True, folder=None)) as session:
                 (replayed := RunningBench(session)).transmit(symbols)
                 analyzer = take(replayed, int(arguments["periods"]), Recorder(None))
             analysis = analyzer.result()

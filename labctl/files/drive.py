@@ -1,5 +1,6 @@
 """The drive waveforms for an AWG that has no driver. They are made as for one that has."""
 
+import dataclasses
 import json
 import math
 import re
@@ -8,12 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers.awg import AwgLimits
-from drivers.fitting import MAX_POINTS
+from drivers.awg import AwgLimits, Playback
 from dsp.base import Array
 from labctl.bench.envelope import envelope_symbols
 from labctl.bench.load import Overrides, build_bench, load_bench
-from labctl.bench.playback import envelope_playback, sweep_playback
+from labctl.bench.playback import ANY_AWG, envelope_playback, sweep_playback
 from labctl.bench.schema import Bench
 from labctl.errors import InputError
 from labctl.version import SOFTWARE
@@ -40,6 +40,16 @@ def drive_signals(
     except InputError as error:
         # The bench's own model is not the AWG that is meant here.
         raise InputError(re.sub(r"^\w+ \(\S+\) cannot", "the AWG cannot", str(error))) from error
+    signals = signals_of(bench, what, playback, extras)
+    waves = dict(zip(signals.names, [*playback.volts.values(), playback.marker], strict=False))
+    return signals, {
+        name: (float(each.min()), float(each.max())) for name, each in waves.items() if each is not None
+    }
+
+
+def signals_of(
+    bench: Bench, what: str, playback: Playback, extras: dict[str, Array] | None = None
+) -> Signals:
     names = ("i", "q") if len(playback.volts) == 2 else (what,)
     volts = dict(zip(names, playback.volts.values(), strict=True))
     volts |= {} if playback.marker is None else {"marker": playback.marker.astype(np.uint8)}
@@ -49,7 +59,7 @@ def drive_signals(
             yield [volts[name][first : first + _PIECE].astype(float) for name in names]
 
     texts = {"software": SOFTWARE, "settings": json.dumps(bench.as_dict())}
-    signals = Signals(
+    return Signals(
         list(volts),
         playback.points,
         playback.sample_rate_hz,
@@ -57,9 +67,8 @@ def drive_signals(
         np.zeros(1, int),
         np.zeros(1),
         texts,
-        extras,
+        extras or {},
     )
-    return signals, {name: (float(each.min()), float(each.max())) for name, each in volts.items()}
 
 
 def _bench_and_symbols(source: Path | None, overrides: Overrides) -> tuple[Bench, Array | None]:
@@ -77,7 +86,7 @@ def _limits(rate_hz: float | None, step_s: float, granularity: int) -> AwgLimits
     """An AWG that can do anything but for what the user said. The bench's limit on voltage still holds."""
     if not 1 <= granularity <= 4096:
         raise InputError(f"--granularity is {granularity}; it must lie between 1 and 4096")
-    rates_hz = (1e-9, 1e15)
+    rates_hz = (ANY_AWG.min_rate_hz, ANY_AWG.max_rate_hz)
     if rate_hz is not None:
         if not 0 < rate_hz < 1e15:
             raise InputError(f"--sample-rate-hz is {rate_hz:g}; it must lie between 0 and 1e15")
@@ -87,4 +96,6 @@ def _limits(rate_hz: float | None, step_s: float, granularity: int) -> AwgLimits
                 f" use --sample-rate-hz {nearest / step_s:.12g}, or change the symbol rate or sweep.period_s"
             )
         rates_hz = (nearest / step_s, nearest / step_s)
-    return AwgLimits(8, *rates_hz, 1, MAX_POINTS, 1e-9, 1e9, granularity, has_offset=True)
+    return dataclasses.replace(
+        ANY_AWG, min_rate_hz=rates_hz[0], max_rate_hz=rates_hz[1], granularity=granularity
+    )

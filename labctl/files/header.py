@@ -9,6 +9,7 @@ from labctl.version import SOFTWARE
 from recordings.model import Header
 
 TRANSFER_KEY = "transfer_version"  # in a recording's origin
+CAUTIONS_KEY = "cautions"  # there too: what the run knew to be amiss
 
 
 def new_header(

@@ -104,6 +104,7 @@ class Excerpt:
             sweep_start,
             frame.continues and before > part.first,
             frame.gap if part is not self._parts[0] or not part.segment else "",
+            frame.time_doubt_s,
         )
 
 

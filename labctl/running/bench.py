@@ -10,9 +10,11 @@ from labctl.bench.envelope import envelope_symbols
 from labctl.bench.load import Overrides, load_bench
 from labctl.bench.schema import Bench
 from labctl.errors import InputError
-from labctl.files.header import new_header
-from labctl.running.capture import Capture, CapturedFrame, frame_periods
+from labctl.files.header import CAUTIONS_KEY, new_header
+from labctl.running.capture import Capture, CapturedFrame
 from labctl.running.connection import Log
+from labctl.running.framing import frame_periods, rate_cautions
+from labctl.running.hands import Hands
 from labctl.running.hold import Hold
 from labctl.running.lease import Lease
 from labctl.running.opening import open_session
@@ -24,7 +26,14 @@ from recordings.model import Header
 # What can change with the outputs on. A limit never does.
 _FREE_TABLES = ("envelope", "ranging", "link", "sim")
 _FREE_SCOPE_KEYS = ("sample_rate_hz", "frame_periods", "apd_range_v", "iq_range_v", "trigger_level_v")
-_BUILT_IN_SIM_KEYS = ("sim.seed", "sim.faults", "sim.load_ohm")
+_BUILT_IN_SIM_KEYS = (
+    "sim.seed",
+    "sim.faults",
+    "sim.load_ohm",
+    "sim.amplifier_gain",
+    "sim.ac_coupled",
+    "sim.scope_memory_points",
+)
 
 
 def can_change(key: str) -> bool:
@@ -60,12 +69,15 @@ class RunningBench:
         session, symbols = self.session, envelope_symbols(self.bench) if symbols is None else symbols
         if self._hold is None:
             session.transmit(symbols)
+            holds_bias = holds_bias and self.bench.has_modulator
             self._hold = Hold(session, session.setup.calibration if holds_bias else None, symbols)
+        elif self.bench.awg.is_absent:
+            raise InputError('there is no envelope to change; awg.model is "none"')
         elif playback := session.retrying(functools.partial(session.check, "awg", symbols)):
             self._is_loaded = False  # after a failure here, the last symbols are loaded again
             session.play("awg", playback)
             self._hold.follow(symbols)
-        self._symbols, self._is_loaded = symbols, True
+        self._symbols, self._is_loaded = None if self.bench.awg.is_absent else symbols, True
 
     def apply(self, overrides: Overrides) -> None:
         """Change settings with the outputs on. After a refusal or a failure the old ones hold."""
@@ -124,14 +136,16 @@ class RunningBench:
             self._get_ready()
 
     def frame(self, periods: int) -> CapturedFrame:
-        """One shot. A scope with little memory gives fewer periods than it was asked for."""
+        """One shot, with fewer periods if the scope's memory holds no more."""
         self._tick()
         return next(self.frames(periods, most_segments=1))
 
     def header(self, sample_rate_hz: float) -> Header:
         """What a recording says of the frames that come just now."""
         setup, identities = self.session.setup, self.session.identities
-        origin = {"kind": setup.source}
+        origin: dict[str, object] = {"kind": setup.source}
+        if cautions := [*self.session.cautions, *rate_cautions(setup.bench, sample_rate_hz)]:
+            origin[CAUTIONS_KEY] = cautions
         return new_header(
             sample_rate_hz, setup.bench, origin, self._symbols, "", identities, setup.stored_calibration
         )
@@ -151,7 +165,11 @@ class RunningBench:
 
 @contextlib.contextmanager
 def run_bench(
-    setup: Setup, laser_on: bool = False, log: Log | None = None, lease: Lease | None = None
+    setup: Setup,
+    laser_on: bool = False,
+    log: Log | None = None,
+    lease: Lease | None = None,
+    hands: Hands | None = None,
 ) -> Iterator[RunningBench]:
-    with open_session(setup, laser_on, log, lease) as session:
+    with open_session(setup, laser_on, log, lease, hands) as session:
         yield RunningBench(session)

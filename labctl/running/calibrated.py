@@ -7,13 +7,16 @@ from labctl.analysis.corrections import fitting
 from labctl.bench.load import build_bench
 from labctl.bench.schema import Bench
 from labctl.errors import InputError
+from labctl.running.simulation import true_amplifier
 
 
 def calibrated_bench(bench: Bench, calibration: Calibration) -> Bench:
     """With the modulator, the bias and the predistortion as calibrated. The bench's own limits still hold."""
     if bench.is_simulated:
         # The truth must not follow the setting that it took its default from.
-        truth = {"sim.v_pi_v": bench.sim.v_pi_v or bench.modulator.v_pi_v}
+        truth: dict[str, object] = {"sim.v_pi_v": bench.sim.v_pi_v or bench.modulator.v_pi_v}
+        if _amplifier_keys(bench, calibration):
+            truth["sim.amplifier_gain"], truth["sim.ac_coupled"] = true_amplifier(bench)
         bench = build_bench(bench.model_dump(exclude_unset=True), truth)
     return build_bench(bench.model_dump(exclude_unset=True), _calibrated_keys(bench, calibration))
 
@@ -30,8 +33,22 @@ def _calibrated_keys(bench: Bench, calibration: Calibration) -> dict[str, object
     sweep = fitting(calibration, bench).steps.get("sweep")
     keys = {
         "modulator.v_pi_v": calibration.get("drive_v_pi_v") or calibration.get("v_pi_v"),
+        "modulator.bias_v_pi_v": calibration.get("v_pi_v"),
         "modulator.extinction_db": calibration.get("extinction_db"),
-        "bias.voltage_v": calibration.get("bias_offset_v") if bench.bias or bench.is_simulated else None,
+        "bias.voltage_v": calibration.get("bias_offset_v")
+        if bench.bias or (bench.is_simulated and bench.has_modulator)
+        else None,
         "sweep.predistortion": sweep.curves.get("predistortion") if sweep else None,
     }
-    return {key: each for key, each in keys.items() if each is not None}
+    return {key: each for key, each in keys.items() if each is not None} | _amplifier_keys(bench, calibration)
+
+
+def _amplifier_keys(bench: Bench, calibration: Calibration) -> dict[str, object]:
+    """Only where it found otherwise than the file says. The size of the gain is in the drive's V_π."""
+    keys: dict[str, object] = {}
+    gain, is_ac_coupled = bench.awg.amplifier_gain or 1.0, calibration.get("ac_coupled")
+    if (calibration.get("amplifier_sign") or gain) * gain < 0:
+        keys["awg.amplifier_gain"] = -gain
+    if is_ac_coupled is not None and bool(is_ac_coupled) != bool(bench.awg.ac_coupled):
+        keys["awg.ac_coupled"] = bool(is_ac_coupled)
+    return keys

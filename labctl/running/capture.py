@@ -9,33 +9,17 @@ import xxhash
 
 from drivers.errors import AbandonedError, InstrumentError, NoTriggerError
 from drivers.scope import ScopeSetup, Trace, Vertical
-from dsp.link.receiver import check_sampling
 from labctl.bench.schema import Bench
-from labctl.errors import BenchError, InputError, public_errors
+from labctl.errors import BenchError
+from labctl.running.framing import FRAME_SAMPLES, Framing, frame_periods, scope_setup
 from labctl.running.session import Session
 from recordings.layout import GAP_BYTES
 from recordings.model import Frame, Samples
 
-MAX_FRAME_SAMPLES = 16_000_000
-_FRAME_SAMPLES = 1_000_000
 _PROBE_SAMPLES = 1 << 17
-_WIDEST_RANGE_V = 8.0
+_WIDEST_RANGE_V = 8.0  # a scope that stops short of it gives its own widest
 _HEADROOM = 1.4  # noise reaches further in a long recording than in the probe
-
-
-def frame_periods(bench: Bench, periods: int) -> int:
-    """Even, so that a record centred on the trigger starts with a period."""
-    period_samples = bench.sweep.period_s * bench.scope.sample_rate_hz
-    wanted = min(bench.scope.frame_periods or max(round(_FRAME_SAMPLES / period_samples), 1), periods)
-    if not 32 <= period_samples <= MAX_FRAME_SAMPLES / (wanted + wanted % 2):
-        raise InputError(
-            f"a frame of {wanted} periods of {period_samples:.4g} samples is beyond the limits of 32 a period and"
-            f" {MAX_FRAME_SAMPLES:,} a frame; change sweep.period_s, scope.sample_rate_hz or scope.frame_periods"
-        )
-    if bench.scope.apd_channel:
-        with public_errors():
-            check_sampling(bench.scope.sample_rate_hz, bench.symbol_rate_hz)
-    return wanted + wanted % 2
+_FINEST_STAMP_S = 1e-6
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -54,6 +38,7 @@ class Capture:
         self._applied: ScopeSetup | None = None
         self._digests: deque[int] = deque(maxlen=8)
         self._verticals: dict[int, Vertical] = {}
+        self._framings: dict[tuple[float, int, int], Framing] = {}
         self.restart()
 
     @property
@@ -69,28 +54,44 @@ class Capture:
     def frames(self, periods: int, most_segments: int | None = None) -> Iterator[CapturedFrame]:
         """Until there are `periods` in all."""
         bench, each = self._bench, frame_periods(self._bench, periods)
+        if bench.is_free_running:
+            most_segments = 1  # each has to be forced
         most_segments = most_segments or self._session.retrying(self._session.scope.limits).max_segments
-        fitting = int(_FRAME_SAMPLES / (each * bench.sweep.period_s * bench.scope.sample_rate_hz))
-        count = max(min(most_segments, fitting, math.ceil(periods / each)), 1)
+        fitting = int(FRAME_SAMPLES / (each * bench.sweep.period_s * bench.scope.sample_rate_hz))
+        framing = self._framing(each, max(min(most_segments, fitting, math.ceil(periods / each)), 1))
         while periods > 0:
-            segments, now_s = self._acquire(self._setup(each, count)), self._session.clock()
-            last = next(iter(segments[-1].values()))
-            self._check_rate(last.sample_rate_hz, each)
-            # The scope's own stamps give the times between segments, and the bench's clock that of the last.
-            first_trigger_s = now_s - last.trigger_s - last.start_s - len(last.codes) / last.sample_rate_hz
+            segments = self._acquire(
+                scope_setup(self._bench, framing.periods, framing.segments, self._verticals)
+            )
+            last, (earliest_s, latest_s) = next(iter(segments[-1].values())), self._session.scope.ended_s
+            self._check_rate(last.sample_rate_hz, framing.periods)
+            # The scope's own stamps give the times between segments, and the bench's clock the end of the last.
+            end_s = last.trigger_s + last.start_s + len(last.codes) / last.sample_rate_hz
+            first_trigger_s = (earliest_s + latest_s) / 2 - end_s
+            doubt_s = max((latest_s - earliest_s) / math.sqrt(12), _FINEST_STAMP_S)
             for traces in segments:
                 if periods > 0:
-                    yield (frame := self._frame(traces, first_trigger_s, min(each, periods)))
-                    periods -= frame.periods
+                    yield (
+                        frame := self._frame(traces, first_trigger_s, doubt_s, min(framing.periods, periods))
+                    )
+                    periods, doubt_s = periods - frame.periods, 0.0
+
+    def _framing(self, periods: int, segments: int = 1) -> Framing:
+        if (key := (self._bench.scope.sample_rate_hz, periods, segments)) not in self._framings:
+            self._applied = None
+            self._framings[key] = self._session.retrying(lambda: self._session.fit_frames(periods, segments))
+        return self._framings[key]
 
     def _check_rate(self, rate_hz: float, periods: int) -> None:
         """A scope may give another rate for another length, but not for the same."""
         if self._rates_hz.setdefault((self._bench.scope.sample_rate_hz, periods), rate_hz) != rate_hz:
             raise BenchError("the scope's sample rate changed during the run; leave its knobs alone", "scope")
 
-    def _frame(self, traces: dict[int, Trace], first_trigger_s: float, most: int) -> CapturedFrame:
+    def _frame(
+        self, traces: dict[int, Trace], first_trigger_s: float, doubt_s: float, most: int
+    ) -> CapturedFrame:
         trace, period_s = next(iter(traces.values())), self._bench.sweep.period_s
-        first, sweep_start, count = _whole_periods(trace, period_s)
+        first, sweep_start, count = _whole_periods(trace, period_s, self._bench.is_free_running)
         last = first + round(min(count, most) * period_s * trace.sample_rate_hz)
         time_s = first_trigger_s + trace.trigger_s + trace.start_s + first / trace.sample_rate_hz
         self._zero_s = time_s if self._zero_s is None else self._zero_s
@@ -107,20 +108,9 @@ class Capture:
             time_s - self._zero_s,
             sweep_start,
             gap=gap,
+            time_doubt_s=doubt_s,
             sample_rate_hz=trace.sample_rate_hz,
             periods=min(count, most),
-        )
-
-    def _setup(self, periods: int, segments: int = 1) -> ScopeSetup:
-        table, duration_s = self._bench.scope, periods * self._bench.sweep.period_s
-        trigger = table.trigger_channel, table.trigger_level_v
-        return ScopeSetup(
-            dict(self._verticals),
-            table.sample_rate_hz,
-            duration_s,
-            *trigger,
-            segments,
-            self._bench.sweep.period_s,
         )
 
     def _acquire(self, setup: ScopeSetup) -> list[dict[int, Trace]]:
@@ -171,10 +161,11 @@ class Capture:
             bench.envelope.pattern_periods,
             int(_PROBE_SAMPLES / (bench.sweep.period_s * table.sample_rate_hz)),
         )
+        periods = min(periods | 1, self._framing((periods | 1) + 1).periods - 1) if unsettled else 0
         for _ in range(4):
             if not unsettled:
                 break
-            for channel, trace in self._acquire(self._setup(periods | 1))[0].items():
+            for channel, trace in self._acquire(scope_setup(bench, periods, 1, self._verticals))[0].items():
                 if channel in unsettled:
                     volts, range_v = trace.volts(), self._verticals[channel].range_v
                     # One step of an 8-bit converter is added, for a signal that hides between two codes.
@@ -186,10 +177,10 @@ class Capture:
                         unsettled.remove(channel)
 
 
-def _whole_periods(trace: Trace, period_s: float) -> tuple[int, float, int]:
+def _whole_periods(trace: Trace, period_s: float, is_free_running: bool) -> tuple[int, float | None, int]:
     """The sample nearest to the first up ramp, how far that ramp starts after it, and the periods from it."""
     period = period_s * trace.sample_rate_hz
-    start = (0.5 - trace.start_s * trace.sample_rate_hz) % period - 0.5
+    start = 0.0 if is_free_running else (0.5 - trace.start_s * trace.sample_rate_hz) % period - 0.5
     first = max(round(start), 0)
     count = math.floor((len(trace.codes) - first + 0.5) / period)
     if count < 1:
@@ -197,4 +188,4 @@ def _whole_periods(trace: Trace, period_s: float) -> tuple[int, float, int]:
             "the scope's record holds no whole period; shorten sweep.period_s, or lower scope.sample_rate_hz",
             "scope",
         )
-    return first, round(start - first, 6), count
+    return first, None if is_free_running else round(start - first, 6), count

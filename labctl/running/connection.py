@@ -10,6 +10,7 @@ from drivers.bias_source import BiasSetup
 from drivers.sim.bench import SimulatedBench
 from drivers.transports.link import Link
 from drivers.transports.traffic import Entry, LoggedLink
+from labctl.bench.instruments import TERMINATORS
 from labctl.bench.schema import Bench
 from labctl.errors import InputError
 from labctl.running import simulation
@@ -27,7 +28,7 @@ class Connection:
 
     setup: Setup
     drivers: dict[str, Any]
-    clock: Callable[[], float] = time.monotonic
+    clock: Callable[[], float] = time.perf_counter  # on Windows, the monotonic clock steps by 15.6 ms
     sleep: Callable[[float], None] = time.sleep
     simulated: SimulatedBench | None = None
 
@@ -42,12 +43,21 @@ def addresses_of(
                 raise InputError(
                     f"{name}.resource is missing; give every instrument's address, or none to simulate"
                 )
-            addresses[name] = Address(table.role, table.model, table.resource, table.timeout_s, visa_library)
+            addresses[name] = Address(
+                table.role,
+                table.model,
+                table.resource,
+                table.timeout_s,
+                visa_library or table.visa_library or "",
+                table.baud_rate,
+                TERMINATORS[table.terminator or "LF"],
+                table.accept_any_identity,
+            )
     return addresses
 
 
 def wiring_of(bench: Bench, sleep: Callable[[float], None] = time.sleep) -> Wiring:
-    keys = {"channel", "max_voltage_v", "current_limit_a", "step_v", "ramp_v_per_s"}
+    keys = {"channel", "max_voltage_v", "current_limit_a", "step_v", "ramp_v_per_s", "terminals"}
     bias = BiasSetup(**(bench.bias.model_dump(include=keys) if bench.bias else {}), sleep=sleep)
     return Wiring({"awg": (bench.awg.channel,), "sweep_awg": bench.sweep_channels}, bias)
 
@@ -66,7 +76,7 @@ def connect(setup: Setup, log: Log | None = None, names: Iterable[str] | None = 
             return LoggedLink(link, name, log) if log else link
 
         def clock() -> float:
-            now_s = simulated.world.now_s if simulated else time.monotonic()
+            now_s = simulated.world.now_s if simulated else time.perf_counter()
             if log:
                 log({"instrument": CLOCK, "call": "clock", "result": now_s})
             return now_s

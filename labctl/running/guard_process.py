@@ -45,7 +45,7 @@ class _Watch:
         self._log_path = (
             Path(os.environ.get(FOLDER_VARIABLE) or platformdirs.user_log_dir("labctl")) / "guard.log"
         )
-        self.sign_of_life = file_lock(self._slots["awg"].guard_lock_path(self._watch["token"]))
+        self.sign_of_life = file_lock(min(self._slots.values()).guard_lock_path(self._watch["token"]))
 
     def make_safe(self, safe: list[str]) -> None:
         names, deadline_s = (

@@ -16,7 +16,7 @@ class Hold:
         bench, v_pi_v = session.bench, calibration and calibration.get("v_pi_v")
         if v_pi_v and bench.bias and bench.bias.hold and session.bias and (meter := session.power_meter):
             floor = bench.modulator.floor
-            hold = BiasHold(session.bias, session.bias_setup, meter, v_pi_v, floor, bench.bias.voltage_v)
+            hold = BiasHold(session.bias, session.bias_setup, meter, v_pi_v, floor, session.bias.level_v)
             session.retrying(lambda: meter.configure(session.wavelength_m))
             self._hold = hold if session.retrying(lambda: hold.start(symbols)) else None
 

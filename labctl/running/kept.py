@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from labctl.bench.load import Overrides
 from labctl.running.bench import RunningBench, can_change, run_bench
+from labctl.running.hands import Hands
 from labctl.running.lease import Lease
 from labctl.running.setup import Setup
 
@@ -12,9 +13,9 @@ from labctl.running.setup import Setup
 class KeptBench(contextlib.ExitStack):
     """A simulated bench is built anew each time, so that no measurement depends on those before it."""
 
-    def __init__(self, laser_on: bool, lease: Lease | None = None) -> None:
+    def __init__(self, laser_on: bool, hands: Hands, lease: Lease | None = None) -> None:
         super().__init__()
-        self._laser_on, self._lease = laser_on, lease
+        self._laser_on, self._hands, self._lease = laser_on, hands, lease
         self._running: RunningBench | None = None
         self._keys: Overrides = {}
 
@@ -29,7 +30,9 @@ class KeptBench(contextlib.ExitStack):
                 self._running.change_to(setup.bench, changes)
             else:
                 self.callback(setattr, self, "_running", None)
-                self._running = self.enter_context(run_bench(setup, self._laser_on, lease=self._lease))
+                self._running = self.enter_context(
+                    run_bench(setup, self._laser_on, lease=self._lease, hands=self._hands)
+                )
                 self._running.transmit()
             self._keys = keys
             yield self._running

@@ -17,12 +17,17 @@ class Address:
     resource: str
     timeout_s: float
     visa_library: str = ""
+    baud_rate: int | None = None
+    terminator: str = "\n"
+    accepts_any_identity: bool = False
 
 
 def plain_link(name: str, address: Address, is_serial: bool) -> Link:
     if is_serial:
-        return SerialLink(address.resource, address.timeout_s)
-    return VisaLink(address.resource, address.timeout_s, address.visa_library)
+        return SerialLink(address.resource, address.timeout_s, address.baud_rate)
+    return VisaLink(
+        address.resource, address.timeout_s, address.visa_library, address.baud_rate, address.terminator
+    )
 
 
 def make_drivers(
@@ -37,5 +42,5 @@ def make_drivers(
             drivers[name] = drivers[twin]
         else:
             drivers[name] = kind(link_to(name, address, kind.is_serial))
-            drivers[name].name = name
+            drivers[name].name, drivers[name].accepts_any_identity = name, address.accepts_any_identity
     return drivers

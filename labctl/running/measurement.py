@@ -14,7 +14,8 @@ from labctl.errors import InputError, public_errors
 from labctl.paths import PathLike, claim_each
 from labctl.progress import Progress, silent
 from labctl.running.bench import RunningBench, run_bench
-from labctl.running.capture import frame_periods
+from labctl.running.framing import frame_periods
+from labctl.running.hands import Hands, folder_beside
 from labctl.running.recorder import Recorder
 from labctl.running.setup import set_up
 from labctl.running.traffic_log import logging_to
@@ -31,6 +32,7 @@ def measure(
     calibration: PathLike | None = None,
     notes: str = "",
     laser_on: bool = False,
+    manual_ready: bool = False,
     log: PathLike | None = None,
     force: bool = False,
     progress: Progress = silent,
@@ -39,7 +41,7 @@ def measure(
 
     `bench` is the result of `load_bench`, or a bench file. With none, the bench is simulated. `calibration`
     is a file from `calibrate`, `laser_on` the go-ahead for a real laser, and `log` a file for the
-    traffic with the instruments.
+    traffic with the instruments. `manual_ready` says that an AWG which is run by hand plays its waveform.
     """
     setup = set_up(bench, calibration)
     periods = checked_periods(setup.bench, periods)
@@ -49,7 +51,7 @@ def measure(
     with logging_to(
         log_path, "measure", setup.bench, periods=periods, calibration=setup.stored_calibration
     ) as traffic:
-        with run_bench(setup, laser_on, traffic) as running:
+        with run_bench(setup, laser_on, traffic, hands=Hands(manual_ready, folder_beside(out))) as running:
             running.transmit(symbols)
             analyzer = take(running, periods, Recorder(path, notes, force), progress)
         return analyzer.result()
@@ -78,4 +80,6 @@ def take(running: RunningBench, periods: int, recorder: Recorder, progress: Prog
             recorder.append(header, frame)
             progress(done := done + frame.periods, periods)
             analyzer.feed(frame)
+    if recorder.remark:
+        analyzer.warn(f"The older file is open in another program. {recorder.remark}.")
     return analyzer

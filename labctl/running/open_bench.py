@@ -15,6 +15,7 @@ from labctl.paths import PathLike, claim
 from labctl.progress import Progress, silent
 from labctl.running.bench import RunningBench, run_bench
 from labctl.running.capture import CapturedFrame
+from labctl.running.hands import Hands
 from labctl.running.measurement import checked_periods, take
 from labctl.running.outputs import OUTPUTS
 from labctl.running.recorder import Recorder
@@ -24,7 +25,11 @@ from labctl.running.signals import forget_ctrl_c
 
 @public_errors()
 def open_bench(
-    bench: Bench | PathLike | None = None, *, calibration: PathLike | None = None, laser_on: bool = False
+    bench: Bench | PathLike | None = None,
+    *,
+    calibration: PathLike | None = None,
+    laser_on: bool = False,
+    manual_ready: bool = False,
 ) -> "OpenBench":
     """For a `with` block, in which the bench transmits. Its outputs are safe when the block ends, however it does.
 
@@ -35,14 +40,20 @@ def open_bench(
     >>> bench.outputs["awg"]
     'off'
     """
-    return OpenBench(bench, calibration, laser_on)
+    return OpenBench(bench, calibration, laser_on, manual_ready)
 
 
 class OpenBench:
     """Use it from one thread at a time."""
 
-    def __init__(self, bench: Bench | PathLike | None, calibration: PathLike | None, laser_on: bool) -> None:
-        self._setup, self._laser_on = set_up(bench, calibration), laser_on
+    def __init__(
+        self,
+        bench: Bench | PathLike | None,
+        calibration: PathLike | None,
+        laser_on: bool,
+        manual_ready: bool = False,
+    ) -> None:
+        self._setup, self._laser_on, self._manual_ready = set_up(bench, calibration), laser_on, manual_ready
         self._inputs = files_of(bench, calibration)
         self._running: RunningBench | None = None
         self._stack: contextlib.ExitStack | None = None
@@ -54,7 +65,9 @@ class OpenBench:
         symbols = envelope_symbols(self._setup.bench)
         checked_periods(self._setup.bench, 2)
         with contextlib.ExitStack() as stack:
-            self._running = stack.enter_context(run_bench(self._setup, self._laser_on))
+            self._running = stack.enter_context(
+                run_bench(self._setup, self._laser_on, hands=Hands(self._manual_ready))
+            )
             self._running.transmit(symbols)
             self._stack = stack.pop_all()
         return self
@@ -78,7 +91,10 @@ class OpenBench:
 
     @property
     def outputs(self) -> dict[str, State]:
-        """Each as "on", "off" or "unknown". The instruments are asked while the bench is open."""
+        """Each as "on", "off" or "unknown". The instruments are asked while the bench is open.
+
+        One that is run by hand is always "unknown".
+        """
         if self._running and self._stack:
             outputs = self._running.session.outputs
             for name in outputs.states:
@@ -129,6 +145,9 @@ class OpenBench:
         return self._running
 
     def _last_states(self) -> dict[str, State]:
-        if self._running:
-            return dict(self._running.session.outputs.states)
-        return {name: "unknown" for name in OUTPUTS if name in self._setup.bench.instruments}
+        bench, known = self._setup.bench, self._running.session.outputs.states if self._running else {}
+        return {
+            name: known.get(name, "unknown")
+            for name in OUTPUTS
+            if name in (*bench.instruments, *bench.by_hand)
+        }

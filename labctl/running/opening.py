@@ -7,6 +7,7 @@ from calibration.model import SIMULATED_CALIBRATION
 from labctl.errors import InputError, UnsafeError, still_on
 from labctl.running.connection import Connection, Log, addresses_of, connect, wiring_of
 from labctl.running.guard import Guard
+from labctl.running.hands import Hands, cannot_turn_off
 from labctl.running.lease import Lease
 from labctl.running.outputs import OUTPUTS
 from labctl.running.session import Session
@@ -30,24 +31,30 @@ def lease_on(*setups: Setup) -> Lease:
 
 @contextlib.contextmanager
 def open_session(
-    setup: Setup, laser_on: bool = False, log: Log | None = None, lease: Lease | None = None
+    setup: Setup,
+    laser_on: bool = False,
+    log: Log | None = None,
+    lease: Lease | None = None,
+    hands: Hands | None = None,
 ) -> Iterator[Session]:
     """Lock, connect and guard. Whoever opens one bench after another holds a `lease` on all of them."""
     require_go_ahead(setup.bench, laser_on)
     with contextlib.ExitStack() as stack:
         lease = lease or stack.enter_context(lease_on(setup))
         connection, guard = stack.enter_context(connect(setup, log)), None
-        if not setup.is_simulated:
-            guard = Guard(lease, addresses_of(setup.bench, OUTPUTS), wiring_of(setup.bench))
-        session = stack.enter_context(running(connection, guard))
+        if not setup.is_simulated and (outputs := addresses_of(setup.bench, OUTPUTS)):
+            guard = Guard(lease, outputs, wiring_of(setup.bench))
+        session = stack.enter_context(running(connection, guard, hands))
         stack.enter_context(lease.stopping(session.give_way))
         _refuse_an_emulators_calibration(session)
         yield session
 
 
 @contextlib.contextmanager
-def running(connection: Connection, guard: Guard | None = None) -> Iterator[Session]:
-    session, cause = Session(connection), None
+def running(
+    connection: Connection, guard: Guard | None = None, hands: Hands | None = None
+) -> Iterator[Session]:
+    session, cause = Session(connection, hands), None
     with endings_interrupt():
         try:
             _RUNNING.add(session)
@@ -56,6 +63,8 @@ def running(connection: Connection, guard: Guard | None = None) -> Iterator[Sess
             yield session
         except BaseException as error:
             cause = error
+            for name in session.played_by_hand:
+                error.add_note(cannot_turn_off(name))
             raise
         finally:
             with uninterrupted():

@@ -98,10 +98,10 @@ class Outputs:
 
     def _switch_off(self, name: str) -> None:
         driver = self._drivers[name]
-        driver.connect()  # what a model has follows from its identity
         if name == "laser":
             driver.make_safe()
             return
+        driver.connect()  # what a model has follows from its identity
         if name == "bias":
             driver.make_safe(bias := self._wiring.bias)
             lacking = [bias.channel] if driver.range_v(bias.channel) is None else []

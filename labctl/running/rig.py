@@ -1,11 +1,13 @@
 """A running bench as the calibration's steps see it. On a simulated bench, the hands are simulated too."""
 
+import contextlib
 import dataclasses
+import math
 from collections.abc import Callable
 
 import numpy as np
 
-from calibration.model import FitError
+from calibration.model import Calibration, FitError
 from calibration.rig import Shot
 from drivers.awg import load_factor
 from drivers.sim.scene import Reflector
@@ -14,7 +16,9 @@ from dsp.waveform.sweep import Bend
 from labctl.analysis.analyzer import beat_of
 from labctl.bench.load import build_bench
 from labctl.bench.playback import drive_playback, sweep_playback
+from labctl.errors import InputError
 from labctl.running.bench import RunningBench
+from labctl.running.calibrated import calibrated_bench
 
 _CLIPPED_SHARE = 1e-3
 
@@ -27,31 +31,48 @@ class BenchRig:
         self.sweep, self.is_tuned_by_voltage = bench.sweep.sweep(), bench.sweep.source == "ramp"
         self.symbol_rate_hz, self.clock = bench.symbol_rate_hz, session.clock
         self.bias, self.bias_setup, self.power_meter = session.bias, session.bias_setup, session.power_meter
-        reach_v = (
-            session.awg.limits().max_vpp
-            / 2
-            * load_factor(bench.awg.load_ohm)
-            * (bench.awg.amplifier_gain or 1)
-        )
-        self.most_drive_v = min(bench.awg.max_voltage_v, 0.999 * reach_v)
+        self.most_drive_v = bench.awg.max_voltage_v
+        if not bench.awg.is_absent:
+            reach_v = session.limits("awg").max_vpp / 2 * load_factor(bench.awg.load_ohm)
+            self.most_drive_v = min(self.most_drive_v, 0.999 * reach_v * abs(bench.awg.amplifier_gain or 1))
         self._running, self._session, self._prompt = running, session, prompt
         self._scene = session.simulated.world.scene if session.simulated else None
         self._reflector_m: float | None = None
-        running.transmit(np.full(64, 0.5), holds_bias=False)
+        running.transmit(np.full(64, (1 + bench.modulator.floor) / 2), holds_bias=False)
         if session.power_meter:
             session.power_meter.configure(session.wavelength_m)
+
+    @property
+    def amplifier_sign(self) -> int:
+        return int(math.copysign(1, self._session.bench.awg.amplifier_gain or 1))
+
+    def adopt(self, calibration: Calibration) -> None:
+        """So that the next steps drive the modulator as a measurement will."""
+        setup = self._session.setup
+        self._session.setup = dataclasses.replace(setup, bench=calibrated_bench(setup.bench, calibration))
 
     def set_bias(self, volts: float) -> None:
         if self.bias:
             self.bias.ramp(self.bias_setup, volts)
 
-    def play_drive(self, volts: Array) -> None:
-        self._session.play("awg", drive_playback(self._session.bench, volts, self._session.awg.limits()))
+    def play_drive(self, volts: Array, keeps_mean: bool = False) -> None:
+        session, bench = self._session, self._session.bench
+        if bench.awg.is_absent:
+            return
+        if keeps_mean:
+            bench = bench.model_copy(update={"awg": bench.awg.model_copy(update={"ac_coupled": False})})
+        playback = drive_playback(bench, volts, session.limits("awg"))
+        if playback.blocked_v:
+            # No step needs its mean so much that it should fail where the bias cannot supply it.
+            with contextlib.suppress(InputError):
+                session.play("awg", playback)
+                return
+        session.play("awg", dataclasses.replace(playback, blocked_v=0.0))
 
     def play_sweep(self, predistortion: Bend) -> None:
         if self.is_tuned_by_voltage:
             bench = build_bench(self._session.bench.as_dict(), {"sweep.predistortion": predistortion})
-            self._session.play("sweep_awg", sweep_playback(bench, self._session.sweep_awg.limits()))
+            self._session.play("sweep_awg", sweep_playback(bench, self._session.limits("sweep_awg")))
 
     def capture(self, periods: int, refit: bool = True) -> Shot:
         if refit:
@@ -60,7 +81,7 @@ class BenchRig:
         for role, samples in frame.channels.items():
             if samples.clipped > _CLIPPED_SHARE * len(frame):
                 raise FitError(f"channel {role} is clipped; widen the scope's range, or attenuate the light")
-        apd_v = frame.channels["apd"].volts().astype(np.float32) if "apd" in frame.channels else None
+        apd_v = frame.channels["apd"].volts().astype(np.float32) if self._session.bench.scores_link else None
         return Shot(frame.sample_rate_hz, frame.sweep_start or 0.0, beat_of(frame), apd_v)
 
     def place_reflector(self, range_m: float) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from calibration.model import SIMULATED_CALIBRATION, Calibration
-from labctl.bench.load import as_bench
+from labctl.bench.load import as_bench, build_bench
 from labctl.bench.schema import Bench
 from labctl.errors import InputError
 from labctl.files.calibration_file import load_calibration
@@ -33,11 +33,18 @@ class Setup:
 
 def set_up(bench: Bench | PathLike | None, calibration: Calibration | PathLike | None = None) -> Setup:
     known = calibration if isinstance(calibration, Calibration) else load_calibration(calibration)
-    if is_simulated := (bench := as_bench(bench)).is_simulated:
+    if is_simulated := (bench := _without_idle_channels(as_bench(bench))).is_simulated:
         bench = simulation.suited(bench)
     elif known and known.is_simulated:
         raise InputError(SIMULATED_CALIBRATION)
     return Setup(calibrated_bench(bench, known) if known else bench, known, is_simulated)
+
+
+def _without_idle_channels(bench: Bench) -> Bench:
+    """The scope leaves out the detectors of a half that is missing, unless the file names their channels."""
+    idle = ["apd_channel"] * bench.awg.is_absent + ["i_channel", "q_channel"] * bench.sweep_awg.is_absent
+    keys = {f"scope.{key}": 0 for key in idle if key not in bench.scope.model_fields_set}
+    return build_bench(bench.model_dump(exclude_unset=True), keys) if keys else bench
 
 
 def needs_go_ahead(bench: Bench) -> bool:

@@ -6,12 +6,17 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from drivers.awg import Playback
 from drivers.sim import scene
 from drivers.sim.bench import EMULATORS, SimulatedBench, emulator_class
 from drivers.sim.device import Device
+from drivers.sim.emulators.by_hand import HandRunGenerator
 from drivers.sim.faults import FAULTS, Faults
 from drivers.sim.world import Cable, Wiring, World
+from dsp.waveform.sweep import marker, ramp
+from labctl.bench.envelope import envelope_symbols
 from labctl.bench.load import build_bench
+from labctl.bench.playback import cable_span_v, manual_playback, sweeps_by_itself
 from labctl.bench.schema import Bench
 from labctl.bench.simulated import DEFAULT_COMM_SNR_DB, DEFAULT_SENSING_SNR_DB
 from labctl.errors import InputError
@@ -20,6 +25,7 @@ _LEAST_PEAK_V = 3.0  # an AWG that gives less gets an amplifier
 _PEAK_A_V_PI = 0.55
 _PATTERN_POINTS = 5e6
 _NYQUIST_MARGIN = 0.8
+_OWN_SWEEP_POINTS = 8192
 
 
 def suited(bench: Bench) -> Bench:
@@ -27,26 +33,30 @@ def suited(bench: Bench) -> Bench:
     sweep_model = bench.sweep_awg.model
     if bench.sweep.source == "ramp" and "model" not in bench.sweep_awg.model_fields_set:
         sweep_model = "keysight-trueform"
-    awg, sweep_awg, scope = map(emulator_class, (bench.awg.model, sweep_model, bench.scope.model))
+    awg = emulator_class(bench.awg.model) if bench.awg.has_driver else None
+    sweep_awg = emulator_class(sweep_model) if bench.sweep_awg.has_driver else None
+    scope = emulator_class(bench.scope.model)
     suits: dict[str, object] = {"sweep_awg.model": sweep_model}
     drive_v = max(_LEAST_PEAK_V, _PEAK_A_V_PI * (bench.sim.drive_v_pi_v or bench.sim.v_pi_v or 0))
     if drive_v > _LEAST_PEAK_V:
         suits["awg.max_voltage_v"] = min(drive_v, 1000)
     sweep_v = _LEAST_PEAK_V if bench.sweep.source == "ramp" else 0
     for name, emulator, needed_v in (("awg", awg, drive_v), ("sweep_awg", sweep_awg, sweep_v)):
-        if emulator.peak_v < needed_v:
+        if emulator and emulator.peak_v < needed_v:
             suits[f"{name}.amplifier_gain"] = float(math.ceil(needed_v / emulator.peak_v))
     if (
-        period_points := awg.rates_hz[0] * bench.sweep.period_s
-    ) * bench.envelope.pattern_periods > _PATTERN_POINTS:
+        awg
+        and (period_points := awg.rates_hz[0] * bench.sweep.period_s) * bench.envelope.pattern_periods
+        > _PATTERN_POINTS
+    ):
         suits["envelope.pattern_periods"] = max(int(_PATTERN_POINTS / period_points), 1)
-    if bench.sweep.source == "iq" and bench.sweep.bandwidth_hz > sweep_awg.rates_hz[1]:
+    if sweep_awg and bench.sweep.source == "iq" and bench.sweep.bandwidth_hz > sweep_awg.rates_hz[1]:
         suits["sweep.bandwidth_hz"] = _NYQUIST_MARGIN * sweep_awg.rates_hz[1]
-    if not scope.has_external_trigger:
+    if not (scope.has_external_trigger or bench.is_free_running):
         suits["scope.trigger_channel"] = max(set(range(1, scope.channels + 1)) - bench.scope.inputs.keys())
-    given: dict[str, Any] = {"bias": {}, "power_meter": {}} | bench.model_dump(
-        exclude_unset=True, exclude_none=True
-    )
+    given: dict[str, Any] = (
+        {"bias": {}, "power_meter": {}} if bench.has_modulator else {}
+    ) | bench.model_dump(exclude_unset=True, exclude_none=True)
     is_open = {key: key.partition(".")[2] not in given.get(key.partition(".")[0], {}) for key in suits}
     return build_bench(given, {key: value for key, value in suits.items() if is_open[key]})
 
@@ -57,9 +67,27 @@ def is_emulated(identity: str) -> bool:
 
 
 def with_addresses(bench: Bench, simulated: SimulatedBench) -> Bench:
-    overrides = {f"{name}.resource": server.resource for name, server in simulated.servers.items()}
+    overrides: dict[str, object] = {
+        f"{name}.resource": server.resource for name, server in simulated.servers.items()
+    }
     overrides |= {f"{name}.model": table.model for name, table in bench.instruments.items()}
+    # An emulator is on no serial port.
+    overrides |= {f"{name}.terminator": "LF" for name, table in bench.instruments.items() if table.terminator}
     return build_bench(bench.model_dump(exclude_unset=True), overrides)
+
+
+def true_amplifier(bench: Bench) -> tuple[float, bool]:
+    """The gain behind the envelope's AWG, and whether it is AC-coupled."""
+    sim, awg = bench.sim, bench.awg
+    return sim.amplifier_gain or awg.amplifier_gain or 1.0, bool(
+        awg.ac_coupled if sim.ac_coupled is None else sim.ac_coupled
+    )
+
+
+def _tuning_hz_per_v(bench: Bench) -> float:
+    if sweeps_by_itself(bench):
+        return bench.sweep.bandwidth_hz
+    return (bench.sim.tuning_hz_per_v or bench.sweep.tuning_hz_per_v) if bench.sweep.source == "ramp" else 0.0
 
 
 def scene_of(bench: Bench) -> scene.Scene:
@@ -81,13 +109,12 @@ def scene_of(bench: Bench) -> scene.Scene:
         reflectors=(scene.Reflector(sim.range_m, sim.velocity_mps), *others),
         detectors=detectors,
         carrier_hz=bench.sweep.carrier_hz,
-        tuning_hz_per_v=(sim.tuning_hz_per_v or bench.sweep.tuning_hz_per_v)
-        if bench.sweep.source == "ramp"
-        else 0.0,
+        tuning_hz_per_v=_tuning_hz_per_v(bench),
         v_pi_v=v_pi_v,
         drive_efficiency=v_pi_v / (sim.drive_v_pi_v or v_pi_v),
         apd_delay_s=sim.apd_delay_s,
         bias_offset_v=-sim.bias_offset_v,
+        cable_span_v=cable_span_v(bench) if bench.modulator.bypassed else 0.0,
         range_offset_m=sim.range_offset_m,
         seed=sim.seed,
         impairments=_impairments(bench),
@@ -112,16 +139,28 @@ def _impairments(bench: Bench) -> scene.Impairments:
     return dataclasses.replace(base, **given)
 
 
-def _devices(bench: Bench) -> tuple[World, dict[str, Device]]:
+def _loaded_by_hand(bench: Bench, name: str) -> HandRunGenerator:
+    playback = manual_playback(bench, name, envelope_symbols(bench))
+    if playback is None:  # the laser's own controller, whose volt is the whole sweep
+        table, points = bench.sweep_awg, _OWN_SWEEP_POINTS
+        volts = {table.channels[0]: ramp(bench.sweep.sweep(), points) / (table.amplifier_gain or 1)}
+        playback = Playback(volts, points / bench.sweep.period_s, table.load_ohm, marker(points))
+    return HandRunGenerator(playback)
+
+
+def _devices(bench: Bench, by_hand: dict[str, HandRunGenerator]) -> tuple[World, dict[str, Device]]:
     kinds = {name: emulator_class(table.model) for name, table in bench.instruments.items()}
     devices: dict[str, Any] = {name: kinds[name]() for name in ("awg", "sweep_awg", "laser") if name in kinds}
-    awg, sweep_awg = bench.awg, bench.sweep_awg
-    wiring = Wiring(
-        Cable(devices["awg"], (awg.channel,), bench.sim.load_ohm or awg.load_ohm, awg.amplifier_gain or 1),
-        Cable(devices["sweep_awg"], bench.sweep_channels, sweep_awg.load_ohm, sweep_awg.amplifier_gain or 1),
-        bench.scope.inputs,
-        bench.scope.trigger_channel,
-    )
+    awg, sweep_awg, sources = bench.awg, bench.sweep_awg, devices | by_hand
+    envelope = sweep = None
+    if not awg.is_absent:
+        envelope = Cable(
+            sources["awg"], (awg.channel,), bench.sim.load_ohm or awg.load_ohm, *true_amplifier(bench)
+        )
+    if not sweep_awg.is_absent:
+        amplifier = sweep_awg.amplifier_gain or 1, bool(sweep_awg.ac_coupled)
+        sweep = Cable(sources["sweep_awg"], bench.sweep_channels, sweep_awg.load_ohm, *amplifier)
+    wiring = Wiring(envelope, sweep, bench.scope.inputs, bench.scope.trigger_channel)
     if bench.bias:
         devices["bias"] = kinds["bias"](bench.bias.channel)
         wiring = dataclasses.replace(wiring, bias_v=devices["bias"].output_v)
@@ -129,7 +168,10 @@ def _devices(bench: Bench) -> tuple[World, dict[str, Device]]:
         nominal_w = 1e-3 * 10 ** (bench.laser.power_dbm / 10)
         wiring = dataclasses.replace(wiring, laser_power=lambda: devices["laser"].power_w() / nominal_w)
     world = World(scene_of(bench), wiring)
-    return world, devices | {name: kinds[name](world) for name in ("scope", "power_meter") if name in kinds}
+    devices |= {name: kinds[name](world) for name in ("scope", "power_meter") if name in kinds}
+    if bench.sim.scope_memory_points:
+        devices["scope"].memory_points = bench.sim.scope_memory_points
+    return world, devices
 
 
 @contextlib.contextmanager
@@ -137,8 +179,9 @@ def simulate(bench: Bench) -> Iterator[SimulatedBench]:
     """Serve the emulators on loopback ports for as long as the block runs."""
     if unknown := bench.sim.faults.keys() - FAULTS.keys():
         raise InputError(f"sim.faults has no {min(unknown)}; choose from {', '.join(FAULTS)}")
-    world, devices = _devices(bench)
-    with contextlib.closing(SimulatedBench(world, {})) as simulated:
+    by_hand = {name: _loaded_by_hand(bench, name) for name in bench.by_hand}
+    world, devices = _devices(bench, by_hand)
+    with contextlib.closing(SimulatedBench(world, {}, by_hand)) as simulated:
         for number, name in enumerate(bench.instruments):
             devices[name].faults = Faults(bench.sim.faults, bench.sim.seed * 8 + number)
             simulated.serve(name, devices[name])

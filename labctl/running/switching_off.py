@@ -12,6 +12,7 @@ from labctl.paths import PathLike
 from labctl.result import Result
 from labctl.running.connection import Log, connect, wiring_of
 from labctl.running.crashes import tell_of_crashes
+from labctl.running.hands import cannot_turn_off
 from labctl.running.lease import await_guards, cleared, slots_of
 from labctl.running.outputs import OUTPUTS, Outputs
 from labctl.running.setup import set_up
@@ -24,7 +25,7 @@ _SIMULATED = (
 
 @dataclass(frozen=True)
 class SwitchedOff(Result):
-    """Each of the `outputs` has confirmed that it is off."""
+    """Each of the `outputs` has confirmed that it is off, but for one that is run by hand on a simulated bench."""
 
     outputs: dict[str, State]
     simulated: bool
@@ -65,14 +66,22 @@ def switch_off(bench: Bench, log: Log | None = None, unclear: Mapping[str, str] 
         outputs = Outputs(connection.drivers, wiring_of(setup.bench, connection.sleep))
         outputs.make_safe()
         states = {
-            name: outputs.states.get(name, "unknown") for name in OUTPUTS if name in {*tables, *unclear}
+            name: outputs.states.get(name, "unknown")
+            for name in OUTPUTS
+            if name in {*tables, *unclear, *bench.by_hand}
         }
-        if doubtful := [name for name, state in states.items() if state != "off"]:
+        if doubtful := [
+            name for name, state in states.items() if state != "off" and name not in bench.by_hand
+        ]:
             cause = {**outputs.problems, **unclear}.get(first := doubtful[0], f"{first}.resource is missing")
             raise UnsafeError(f"{first}: {cause}. So {still_on(doubtful)}", first, states)
         with contextlib.suppress(OSError):
             tell_of_crashes(slots, are_off=True)
-    return SwitchedOff(states, setup.is_simulated, [_SIMULATED] * setup.is_simulated)
+    by_hand = [cannot_turn_off(name) for name in bench.by_hand]
+    if by_hand and not setup.is_simulated:
+        others = "Every other output has confirmed that it is off." * bool(tables)
+        raise UnsafeError(" ".join([*by_hand, others]).strip(), bench.by_hand[0], states)
+    return SwitchedOff(states, setup.is_simulated, [_SIMULATED] * setup.is_simulated + by_hand)
 
 
 def tell_of_crashes_on(bench: Bench) -> None:

@@ -12,11 +12,12 @@ from dsp.link.receiver import check_sampling
 from labctl.bench.load import build_bench
 from labctl.bench.schema import Bench
 from labctl.running.bench import RunningBench
-from labctl.running.capture import MAX_FRAME_SAMPLES, frame_periods
+from labctl.running.framing import MAX_FRAME_SAMPLES, frame_periods
 from recordings.model import Frame
 from recordings.symbols import MAX_SYMBOLS
 
 _MOST_POINTS = 32_000_000  # in one upload, for the host's memory
+_SHARP_POINTS = 16  # a symbol: with fewer, an output filter that follows the sample rate blurs it
 _LEAST_FRAME_SYMBOLS = 20_000
 
 
@@ -32,7 +33,8 @@ def with_long_frames(bench: Bench) -> Bench:
 
 def awg_symbols(limits: AwgLimits, symbol_rate_hz: float) -> int:
     """The longest piece that an AWG holds."""
-    points = math.ceil(limits.min_rate_hz / symbol_rate_hz)
+    sharp = min(math.floor(limits.max_rate_hz / symbol_rate_hz), _SHARP_POINTS)
+    points = max(math.ceil(limits.min_rate_hz / symbol_rate_hz), sharp)
     repeats = limits.granularity // math.gcd(limits.granularity, SYMBOL_MULTIPLE)
     return min(min(limits.max_points // repeats, _MOST_POINTS) // points, MAX_SYMBOLS)
 
@@ -46,21 +48,10 @@ class Beam:
         self._lowest_level = math.inf
         self.sample_rate_hz = 0.0
         self.captured_symbols = self._periods * bench.sweep.period_s * bench.symbol_rate_hz
-        self.awg_symbols = awg_symbols(session.retrying(session.awg.limits), bench.symbol_rate_hz)
+        self.awg_symbols = awg_symbols(session.retrying(lambda: session.limits("awg")), bench.symbol_rate_hz)
         # Any piece may reach both limits, so a drive that cannot is refused before the first.
         extremes = np.resize([bench.envelope.min, bench.envelope.max], SYMBOL_MULTIPLE)
         session.retrying(functools.partial(session.check, "awg", extremes))
-
-    @property
-    def warnings(self) -> list[str]:
-        bench = self._running.bench
-        if self.sample_rate_hz > 0.75 * bench.scope.sample_rate_hz:
-            return []
-        alias_m = self.sample_rate_hz / 2 / bench.sweep.sweep().beat_hz_per_m
-        return [
-            f"The scope gave only {self.sample_rate_hz:.3g} samples a second, so a range past {alias_m:.3g} m may be"
-            " read as a nearer one. If its memory is the limit, lower scope.frame_periods."
-        ]
 
     def carry(self, symbols: Array) -> Frame:
         running, lowest = self._running, float(symbols.min())

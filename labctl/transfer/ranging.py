@@ -7,7 +7,8 @@ import numpy as np
 
 from dsp.base import Array
 from dsp.ranging.log import warning_kind
-from dsp.ranging.series import Track, estimate_at
+from dsp.ranging.series import Track
+from dsp.ranging.stamps import Stamps
 from labctl.analysis.analyzer import Analyzer
 from labctl.bench.schema import Bench
 from recordings.model import Frame, Header
@@ -16,6 +17,7 @@ from recordings.model import Frame, Header
 class PieceRanger:
     def __init__(self) -> None:
         self._tracks = [Track(*np.zeros((4, 0)))]
+        self._stamps = Stamps()
         self._warnings: dict[str, str] = {}
 
     @property
@@ -27,13 +29,16 @@ class PieceRanger:
         analyzer.feed(dataclasses.replace(frame, time_s=0.0))
         analysis = analyzer.result()
         self._tracks.append(dataclasses.replace(analysis.track, time_s=analysis.track.time_s + frame.time_s))
+        self._stamps.add(frame.time_s, frame.time_doubt_s)
         for warning in analysis.warnings:
             self._warnings.setdefault(warning_kind(warning), warning)
 
     def values(self) -> dict[str, Any]:
         track = Track.joined(self._tracks)
-        velocity = estimate_at(0.0, track.time_s, track.velocity_mps)
-        range_m = estimate_at(0.0, track.time_s, track.range_m, velocity.value if velocity else 0.0)
+        velocity = self._stamps.estimate_at(0.0, track.time_s, track.velocity_mps)
+        range_m = self._stamps.estimate_at(
+            0.0, track.time_s, track.range_m, velocity.value if velocity else 0.0
+        )
         return {
             "track": track,
             "periods": len(track.time_s),

@@ -18,6 +18,7 @@ from labctl.files.header import TRANSFER_KEY
 from labctl.paths import PathLike, as_path, claim_each
 from labctl.progress import Progress, silent
 from labctl.running.bench import RunningBench, run_bench
+from labctl.running.hands import Hands, folder_beside
 from labctl.running.recorder import Recorder
 from labctl.running.setup import set_up
 from labctl.transfer.beam import Beam, with_long_frames
@@ -38,6 +39,7 @@ def send(
     out: PathLike | None = None,
     calibration: PathLike | None = None,
     laser_on: bool = False,
+    manual_ready: bool = False,
     force: bool = False,
     progress: Progress = silent,
 ) -> Transfer:
@@ -50,13 +52,17 @@ def send(
     _check_bench(setup.bench)
     payload, inputs = _read_payload(as_path(payload_path)), files_of(payload_path, bench, calibration)
     path, _ = claim_each({"recording": out, "received file": received}, force, inputs)
-    with run_bench(setup, laser_on) as running:
+    with run_bench(setup, laser_on, hands=Hands(manual_ready, folder_beside(received))) as running:
         run = _Run(running, payload)
         run.carry(Recorder(path, force=force), progress)
     return run.result(as_path(received))
 
 
 def _check_bench(bench: Bench) -> None:
+    if not bench.awg.has_driver:
+        raise InputError(
+            "send loads a new waveform for each piece of the file; give awg.model an AWG with a driver"
+        )
     if bench.envelope.is_own:
         raise InputError(
             "send chooses its own levels; in place of yours, set a sensing priority with envelope.nsp"
@@ -119,7 +125,7 @@ class _Run:
 
     def result(self, target: Path) -> Transfer:
         sender, deviation, mode = self._sender, self._sender.deviation, self._sender.main_mode
-        warnings = [*self._remarks, *self._beam.warnings, *self._ranger.warnings, *bend_warnings(self._bend)]
+        warnings = [*self._remarks, *self._ranger.warnings, *bend_warnings(self._bend)]
         delivery = deliver(self._assembly, target, self._running.session.setup.source, warnings, sender.fault)
         net_rate_bits = 8 * self._payload_bytes / sender.symbols if delivery.intact else 0.0
         return Transfer(

@@ -222,14 +222,14 @@ def test_a_real_calibration_waits_for_a_hand_and_outputs_off_ends_the_wait(user)
             view.steps[name].setChecked(False)
         user.type(view.reference, "4.5")
         user.click(view.job.button)
-        user.wait(lambda: user.errors or view.go_on.isVisible())
-        assert "4.5" in view.question.text()
-        user.click(view.go_on)
+        user.wait(lambda: user.errors or view.job.go_on.isVisible())
+        assert "4.5" in view.job.question.text()
+        user.click(view.job.go_on)
         user.wait_idle()
         assert float(view.outcomes["range"].text().split()[1]) == pytest.approx(0.5, abs=0.003)
         kept = user.desk.calibration
         user.click(view.job.button)
-        user.wait(view.go_on.isVisible)
+        user.wait(view.job.go_on.isVisible)
         user.press("off")
         user.wait_idle()
         assert (user.errors, outputs_on(bench)) == ([], [])
@@ -271,3 +271,23 @@ def test_a_file_is_shown_as_received_only_if_it_was(user, snr_db, arrives):
     assert [path.read_bytes() for path in user.folder.glob("photo-received*")] == [payload] * arrives
     assert ("3,000 bytes arrived intact" if arrives else "did not arrive") in view.verdict.text()
     assert (view.job.progress.value() == 1000, not user.errors) == (arrives, arrives)
+
+
+def test_an_awg_that_is_run_by_hand_is_asked_for_and_never_shown_as_off(user):
+    user.desk.set_bench(labctl.load_bench(overrides={"awg.model": "manual", "sweep_awg.model": "none"}), None)
+    user.press("run")
+    user.wait(lambda: not user.desk.tasks)
+    (waveform,) = user.folder.glob("envelope-*.csv")
+    assert (user.desk.job, waveform.name in user.answer("It is playing")) == (None, True)
+    assert user.sees("Rate", labctl.design(nsp=0.5, snr_db=15).rate_bits, 0.04)
+    assert (user.figure("Range"), "sweep_awg" in states(user.window)) == (None, False)
+    user.window.controls.outputs_off()
+    user.wait_idle()
+    assert ("By hand" in states(user.window)["awg"], "cannot turn" in user.news[-1]) == (True, True)
+
+
+def test_ranging_alone_runs_in_the_window(user):
+    user.desk.set_bench(labctl.load_bench(overrides={"awg.model": "none"}), None)
+    user.press("run")
+    assert user.sees("Range", 5, 0.002)
+    assert (user.figure("Rate"), "awg" in states(user.window)) == (None, False)

@@ -111,7 +111,7 @@ def test_a_moving_target_is_ranged_past_the_aliasing_limit_across_pieces(carry):
 def test_a_scope_that_cannot_keep_its_rate_is_said_to_shorten_the_range(carry):
     result = carry(b"abc", bench(scope__model="rigol", scope__sample_rate_hz=4e10, scope__frame_periods=20))
     assert result.intact
-    assert "may be read as a nearer one" in result.warnings[0]
+    assert "A target past 18.7 m is aliased" in result.warnings[0]
 
 
 @pytest.mark.slow
