@@ -40,7 +40,10 @@ def one_bench(seed: int) -> tuple[list[float], list[float], float, float]:
     with open_session(set_up(bench, calibration)) as session:
         session.transmit(symbols := envelope_symbols(bench))
         Hold(session, calibration, symbols)
-        level = np.abs(session.simulated.world.beam().envelope.values[::4] - symbols).max()
+        light = session.simulated.world.beam().envelope.held(
+            (np.arange(len(symbols)) + 0.5) / bench.symbol_rate_hz
+        )
+        level = np.abs(light - symbols).max()
     shown = [error / (truth["v_pi_v"] if name.endswith("_v") else 1) for name, error in errors.items()]
     return shown, [error / found.uncertainties[name] for name, error in errors.items()], image_db, level
 

@@ -65,8 +65,12 @@ def blocks_dc(rig: Rig, v_pi_v: float, centre_v: float) -> bool:
     volts = np.linspace(1, -1, _LEVELS) * min(v_pi_v / 2, rig.most_drive_v) / 1.4
     counts = np.arange(_LEVELS, 0, -1)
     levels = received_levels(rig, volts, v_pi_v, counts)
-    moved_v = fit_fringe(volts, levels, (-math.inf, math.inf), least_fringes=0.1).quadrature_v[0] - centre_v
-    share = moved_v / float(np.average(volts, weights=counts))
+    steepest_v, doubt_v = fit_fringe(volts, levels, (-math.inf, math.inf), least_fringes=0.1).quadrature_v
+    share = (steepest_v - centre_v) / (mean_v := float(np.average(volts, weights=counts)))
+    if doubt_v > mean_v / (2 * _SIGNIFICANCE):
+        raise FitError(
+            "the APD's levels are too noisy to tell whether the amplifier blocks DC; align it, or add power"
+        )
     if min(abs(share), abs(share - 1)) > 0.35:
         raise FitError(
             f"the drive loses {share:.0%} of its mean, so it is neither DC- nor AC-coupled;"

@@ -25,6 +25,7 @@ class Rig(Protocol):
     is_tuned_by_voltage: bool
     symbol_rate_hz: float
     most_drive_v: float
+    awg_rate_hz: float  # the fastest that the envelope is played, as far as its edges are concerned
     bias: BiasSource | None
     bias_setup: BiasSetup
     power_meter: PowerMeter | None

@@ -117,7 +117,8 @@ def _envelope(drive: Signal, efficiency: float, v_pi_v: float, bias_v: float, ex
 
 @functools.lru_cache(maxsize=1)
 def _cabled(drive: Signal, span_v: float) -> Signal:
-    return Signal(np.maximum(0.5 + drive.values / span_v, 0), drive.sample_rate_hz)
+    levels = 0.5 + drive.values / span_v
+    return Signal(levels - min(levels.min(), 0), drive.sample_rate_hz)  # light cannot be negative
 
 
 _field_from_iq = functools.lru_cache(maxsize=1)(SweptField.from_iq)

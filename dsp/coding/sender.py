@@ -150,7 +150,11 @@ class Sender:
         )
 
     def _too_long(self, symbols: int, head: Head) -> str:
-        cure = "use an AWG with more memory" if symbols > self._awg_symbols else "raise scope.frame_periods"
+        cure = (
+            "use an AWG with more memory"
+            if symbols > self._awg_symbols
+            else "raise scope.frame_periods or the scope's memory"
+        )
         return (
             f"a piece needs {symbols:,} symbols, and there is room for {max(self._room(head), 0):,};"
             f" {cure}, or lower the sensing priority"

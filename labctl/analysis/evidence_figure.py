@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -31,20 +32,20 @@ def evidence_figure(
     lines += [f"And {len(notes) - _MOST_NOTES} more."] * (len(notes) > _MOST_NOTES)
     text = "\n".join(lines)
     figure = Figure(figsize=(11, 7 + 0.15 * text.count("\n")), layout="constrained")
-    panels = figure.subplot_mosaic(
-        [["samples", "eye" if has_eye else "samples"], ["profile"] * 2, ["tracks"] * 2]
-    )
+    layout: Any = [["samples", "eye" if has_eye else "samples"], ["profile"] * 2, ["tracks"] * 2]
+    panels = figure.subplot_mosaic([["eye"]] if has_eye and evidence is None else layout)
     for panel in panels.values():
         styled(panel)
     figure.suptitle(title)
     figure.supxlabel(text, x=0.01, ha="left", fontsize=8.5, parse_math=False)
-    if evidence is None:
-        _say(panels["samples"], "No whole period of a beat was captured.")
-        _say(panels["profile"], "No range profile.")
-    else:
+    if evidence is not None:
         _draw_samples(panels["samples"], evidence)
         _draw_profile(panels["profile"], evidence)
-    _draw_tracks(panels["tracks"], tracks)
+    elif not has_eye:
+        _say(panels["samples"], "No whole period of a beat was captured.")
+        _say(panels["profile"], "No range profile.")
+    if "tracks" in panels:
+        _draw_tracks(panels["tracks"], tracks)
     if eye is not None and has_eye:
         density, low, high = eye_density(eye)
         panels["eye"].imshow(

@@ -60,6 +60,8 @@ class Analysis(Summary):
             path = claim(path, force)
         found = "No target" if self.range_m is None else f"Range {self.range_m:.4f} m"
         found += "" if self.velocity_mps is None else f", velocity {self.velocity_mps:.3f} m/s"
+        if self.rate_bits is not None and self.evidence is None:
+            found = f"Rate {self.rate_bits:.3f} bit a symbol"
         notes = [
             *self.warnings,
             *(f"Rejected at {each.range_m:.4g} m. {each.reason}" for each in self.rejected),

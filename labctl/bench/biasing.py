@@ -5,6 +5,7 @@ import math
 from labctl.bench.schema import Bench
 from labctl.errors import InputError
 
+_DRIFT_ROOM = 0.15  # of V_π, for the hold to move in
 _SLIGHT = 0.003  # of V_π: it moves a level by half a percent
 
 
@@ -17,15 +18,25 @@ def bias_shift_v(bench: Bench, blocked_v: float) -> float:
 def working_bias_v(
     bench: Bench, quadrature_v: float, blocked_v: float, allowed_v: tuple[float, float]
 ) -> float:
-    """If that is out of range, a whole fringe further on, but only where its width has been given."""
+    """Out of range or near its end, it is a whole fringe further on, if the fringe's width has been given."""
     wanted_v, v_pi_v = quadrature_v + bias_shift_v(bench, blocked_v), bench.modulator.bias_v_pi_v or math.inf
-    for volts in (wanted_v, wanted_v + 2 * v_pi_v, wanted_v - 2 * v_pi_v):
-        if allowed_v[0] <= volts <= allowed_v[1]:
-            return volts
-    raise InputError(
-        f"behind the AC-coupled amplifier this envelope needs a bias of {wanted_v:.3g} V, and the bias source gives"
-        f" {allowed_v[0]:g} to {allowed_v[1]:g} V; raise bias.max_voltage_v, or calibrate to use the next fringe"
-    )
+    lowest_v, highest_v = allowed_v
+    within = [
+        each
+        for each in (wanted_v, wanted_v + 2 * v_pi_v, wanted_v - 2 * v_pi_v)
+        if lowest_v <= each <= highest_v
+    ]
+    if not within:
+        cure = (
+            "raise bias.max_voltage_v"
+            if bench.modulator.bias_v_pi_v
+            else "calibrate, or give modulator.bias_v_pi_v"
+        )
+        raise InputError(
+            f"behind the AC-coupled amplifier this envelope needs a bias of {wanted_v:.3g} V, and the bias source"
+            f" gives {lowest_v:g} to {highest_v:g} V; {cure}, so that the next fringe can serve"
+        )
+    return max(within, key=lambda volts: min(volts - lowest_v, highest_v - volts, _DRIFT_ROOM * v_pi_v))
 
 
 def hand_bias_cautions(bench: Bench, blocked_v: float) -> list[str]:

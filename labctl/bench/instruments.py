@@ -57,6 +57,12 @@ class InstrumentTable(Table):
             raise ValueError(f"there is no model {self.model!r}; {cure}")
 
 
+def checked_gain(gain: float | None) -> float | None:
+    if gain is not None and abs(gain) < 1e-6:
+        raise ValueError("it must not be 0")
+    return gain
+
+
 class GeneratorTable(InstrumentTable):
     role = "awg"
 
@@ -74,9 +80,7 @@ class GeneratorTable(InstrumentTable):
     @field_validator("amplifier_gain")
     @classmethod
     def _is_a_gain(cls, gain: float | None) -> float | None:
-        if gain is not None and abs(gain) < 1e-6:
-            raise ValueError("it must not be 0")
-        return gain
+        return checked_gain(gain)
 
     @classmethod
     def models(cls) -> list[str]:

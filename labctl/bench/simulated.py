@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
+from labctl.bench.instruments import checked_gain
 from labctl.bench.table import ListedTable, Table
 
 DEFAULT_COMM_SNR_DB = 15.0
@@ -160,6 +161,11 @@ class SimTable(Table):
     impairments: ImpairmentsTable = Field(default=ImpairmentsTable(base="typical"), examples=["typical"])
     """Either "none" or "typical", or the table below."""
     link: LinkBudgetTable | None = None
+
+    @field_validator("amplifier_gain")
+    @classmethod
+    def _is_a_gain(cls, gain: float | None) -> float | None:
+        return checked_gain(gain)
 
     @field_validator("impairments", mode="before")
     @classmethod

@@ -127,7 +127,7 @@ def calibrate(
     `steps` picks some of `STEPS`, and `table` fits a fringe measured by hand in place of running the bench. Both
     keep the other steps of a calibration that `out` holds. On a real bench, `prompt` is called with what a hand
     must do, and `reference_range_m` is where the reflector will stand: one distance, or two for a tuned laser.
-    `prompt` also asks for each waveform of an AWG that is run by hand, and `manual_ready` answers for its first.
+    `prompt` also asks for each waveform of an AWG that is run by hand, and `manual_ready` answers for the sweep.
     """
     settings, inputs = as_bench(bench), files_of(bench, table)
     if unknown := set(steps or ()) - ({"mzm"} if table else set(STEPS)):
@@ -150,7 +150,12 @@ def calibrate(
         names = _chosen(setup.bench, steps)
         frame_periods(setup.bench, 2)  # refuse before anything is on
         references_m = _references(setup, names, reference_range_m, prompt)
-        with run_bench(setup, laser_on, hands=Hands(manual_ready, path.parent, prompt)) as running:
+        hands = Hands(manual_ready, path.parent, prompt)
+        if "awg" in setup.bench.by_hand and not setup.is_simulated:
+            if prompt is None:
+                raise InputError("awg is run by hand, and each test pattern has to be asked for; give prompt")
+            hands.doubt("awg")  # whoever says that it is ready plays the envelope, and no step wants that
+        with run_bench(setup, laser_on, hands=hands) as running:
             _run_steps(run, running, names, references_m, prompt, progress)
     save_figure(
         calibration_figure([fit for each in run.findings.values() for fit in each.fits]), report_path, dpi=110
@@ -192,12 +197,14 @@ def _amplifier_warnings(drive: Finding | None, bench: Bench) -> list[str]:
     found, keys = {name: value for name, (value, _) in drive.values.items()} if drive else {}, []
     if found.get("amplifier_sign", 0) * (bench.awg.amplifier_gain or 1) < 0:
         keys.append(f"make awg.amplifier_gain {'negative' if found['amplifier_sign'] < 0 else 'positive'}")
-    if "ac_coupled" in found and bool(found["ac_coupled"]) != bool(bench.awg.ac_coupled):
-        keys.append(f"set awg.ac_coupled to {'true' if found['ac_coupled'] else 'false'}")
+    if found.get("ac_coupled") and not bench.awg.ac_coupled:
+        keys.append("set awg.ac_coupled to true")
     words = (
         "The amplifier is not as the bench file says. The calibration allows for that; for runs without it,"
     )
-    return [f"{words} {' and '.join(keys)}."] if keys else []
+    passes_dc = "The amplifier seems to pass DC. Check that, and if it does, set awg.ac_coupled to false."
+    is_overstated = found.get("ac_coupled") == 0 and bool(bench.awg.ac_coupled)
+    return [f"{words} {' and '.join(keys)}."] * bool(keys) + [passes_dc] * is_overstated
 
 
 def _references(

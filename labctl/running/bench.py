@@ -140,6 +140,10 @@ class RunningBench:
         self._tick()
         return next(self.frames(periods, most_segments=1))
 
+    def longest_frame(self, periods: int) -> int:
+        """How many of these periods one frame can hold."""
+        return self._capture.longest_frame(periods)
+
     def header(self, sample_rate_hz: float) -> Header:
         """What a recording says of the frames that come just now."""
         setup, identities = self.session.setup, self.session.identities

@@ -44,11 +44,14 @@ def _calibrated_keys(bench: Bench, calibration: Calibration) -> dict[str, object
 
 
 def _amplifier_keys(bench: Bench, calibration: Calibration) -> dict[str, object]:
-    """Only where it found otherwise than the file says. The size of the gain is in the drive's V_π."""
+    """Only where it found otherwise than the file says. The size of the gain is in the drive's V_π.
+
+    AC coupling that the file declares stands: a drive with no mean is within its limit behind either kind.
+    """
     keys: dict[str, object] = {}
     gain, is_ac_coupled = bench.awg.amplifier_gain or 1.0, calibration.get("ac_coupled")
     if (calibration.get("amplifier_sign") or gain) * gain < 0:
         keys["awg.amplifier_gain"] = -gain
-    if is_ac_coupled is not None and bool(is_ac_coupled) != bool(bench.awg.ac_coupled):
-        keys["awg.ac_coupled"] = bool(is_ac_coupled)
+    if is_ac_coupled and not bench.awg.ac_coupled:
+        keys["awg.ac_coupled"] = True
     return keys

@@ -76,6 +76,9 @@ class Capture:
                     )
                     periods, doubt_s = periods - frame.periods, 0.0
 
+    def longest_frame(self, periods: int) -> int:
+        return self._framing(periods).periods
+
     def _framing(self, periods: int, segments: int = 1) -> Framing:
         if (key := (self._bench.scope.sample_rate_hz, periods, segments)) not in self._framings:
             self._applied = None

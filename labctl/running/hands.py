@@ -109,6 +109,10 @@ class Hands:
     def is_met(self, request: Request) -> bool:
         return self._playing.get(request.name) == request.digest
 
+    def doubt(self, name: str) -> None:
+        """Put this AWG's next request, whatever has been answered."""
+        self._playing[name] = ""
+
     def meet(self, request: Request, is_simulated: bool) -> None:
         is_first = request.name not in self._playing
         if not self.is_met(request) and (is_first or not is_simulated):

@@ -21,6 +21,7 @@ from labctl.running.bench import RunningBench
 from labctl.running.calibrated import calibrated_bench
 
 _CLIPPED_SHARE = 1e-3
+_FASTEST_EDGES_HZ = 1e9  # beyond it, the amplifier and the detector set how sharp an edge is
 
 
 class BenchRig:
@@ -31,8 +32,9 @@ class BenchRig:
         self.sweep, self.is_tuned_by_voltage = bench.sweep.sweep(), bench.sweep.source == "ramp"
         self.symbol_rate_hz, self.clock = bench.symbol_rate_hz, session.clock
         self.bias, self.bias_setup, self.power_meter = session.bias, session.bias_setup, session.power_meter
-        self.most_drive_v = bench.awg.max_voltage_v
+        self.most_drive_v, self.awg_rate_hz = bench.awg.max_voltage_v, _FASTEST_EDGES_HZ
         if not bench.awg.is_absent:
+            self.awg_rate_hz = min(self.awg_rate_hz, session.limits("awg").max_rate_hz)
             reach_v = session.limits("awg").max_vpp / 2 * load_factor(bench.awg.load_ohm)
             self.most_drive_v = min(self.most_drive_v, 0.999 * reach_v * abs(bench.awg.amplifier_gain or 1))
         self._running, self._session, self._prompt = running, session, prompt

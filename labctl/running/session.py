@@ -124,7 +124,7 @@ class Session:
                 self.laser.check(bench.laser.power_dbm, bench.sweep.carrier_hz)
             elif name == "bias" and self.bias and bench.bias:
                 self.bias.check(self.bias_setup, bench.bias.voltage_v)
-                if bench.awg.ac_coupled:
+                if bench.awg.ac_coupled and bench.has_modulator:
                     self._bias_for(
                         bench.bias.voltage_v, blocked_mean_v(bench, envelope_volts(bench, symbols))
                     )

@@ -44,7 +44,7 @@ class Beam:
 
     def __init__(self, running: RunningBench) -> None:
         self._running, session, bench = running, running.session, running.bench
-        self._periods = frame_periods(bench, MAX_FRAME_SAMPLES)
+        self._periods = running.longest_frame(frame_periods(bench, MAX_FRAME_SAMPLES))
         self._lowest_level = math.inf
         self.sample_rate_hz = 0.0
         self.captured_symbols = self._periods * bench.sweep.period_s * bench.symbol_rate_hz
@@ -62,6 +62,6 @@ class Beam:
         frame = running.frame(self._periods)
         check_sampling(frame.sample_rate_hz, running.bench.symbol_rate_hz)
         self.sample_rate_hz = frame.sample_rate_hz
-        # A scope with little memory gives less than it was asked for.
+        # A scope whose driver cannot foretell its memory may give less than it was asked for.
         self.captured_symbols = len(frame) / frame.sample_rate_hz * running.bench.symbol_rate_hz
         return frame

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import labctl
+from calibration.model import Calibration, Finding
+from labctl.bench.biasing import working_bias_v
 from labctl.bench.envelope import envelope_symbols
 from labctl.running import simulation
 from labctl.running.rig import BenchRig
@@ -115,3 +117,34 @@ def test_it_is_found_with_no_power_meter(gain, tmp_path):
         found = labctl.calibrate(quick, out=tmp_path / "cal.toml", steps=["mzm", "drive"]).values
         assert (found["amplifier_sign"], found["ac_coupled"]) == (gain, 1)
         assert found["bias_offset_v"] == pytest.approx(0.6, abs=0.05)
+
+
+def test_a_scope_with_little_memory_still_tells_the_coupling_or_names_its_memory(tmp_path):
+    keys = {"ac_coupled": True, "sweep_awg__model": "none"}
+    found = labctl.calibrate(
+        bench(**keys, scope_memory_points=10_000), out=tmp_path / "a.toml", steps=["drive"]
+    )
+    assert (found.values["ac_coupled"], found.v_pi_v) == (1, pytest.approx(4, rel=0.02))
+    with pytest.raises(labctl.BenchError, match="memory"):
+        labctl.calibrate(bench(**keys, scope_memory_points=1000), out=tmp_path / "b.toml", steps=["drive"])
+
+
+def test_no_calibration_lifts_the_limit_of_an_amplifier_that_is_declared_ac_coupled():
+    finding = Finding({"drive_v_pi_v": (4, 0.01), "ac_coupled": (0, 0)}, [])
+    calibration = Calibration(steps={"drive": finding.step({}, {}, True)})
+    settings = bench(awg__ac_coupled=True, awg__max_voltage_v=2.1, envelope__nsp=0.8)
+    with pytest.raises(labctl.InputError, match="about its mean"):
+        labctl.measure(settings, calibration=calibration)
+
+
+def test_the_bias_keeps_clear_of_the_end_of_its_range():
+    settings = bench(modulator__bias_v_pi_v=4)
+    assert [working_bias_v(settings, each, -0.6, (0, 12)) for each in (0.61, 2.6)] == pytest.approx([8.01, 2])
+    assert working_bias_v(settings, 0.61, -0.6, (0, 5)) == pytest.approx(0.01)
+
+
+@slow
+def test_slow_symbols_give_the_drive_as_well_as_fast_ones(tmp_path):
+    keys = {"sweep__period_s": 1e-4, "envelope__symbols_per_period": 100, "scope__sample_rate_hz": 2e7}
+    found = labctl.calibrate(bench(**keys, sweep_awg__model="none"), out=tmp_path / "a.toml", steps=["drive"])
+    assert found.v_pi_v == pytest.approx(4, abs=0.02)

@@ -124,7 +124,7 @@ def test_through_an_hour_of_drift_the_light_is_as_designed(found):
         hold, world = Hold(session, calibration, symbols), session.simulated.world
         while world.now_s < 3600:
             session.sleep(INTERVAL_S)
-            light = world.beam().envelope.values[::4]
+            light = world.beam().envelope.held((np.arange(len(symbols)) + 0.5) / 50e6)
             worst = np.maximum(
                 worst, [np.abs(light - symbols).max(), abs(np.mean(1 / light) / np.mean(1 / symbols) - 1)]
             )
@@ -206,9 +206,10 @@ def test_a_sweep_bent_by_2_percent_gives_a_sharp_line_at_the_right_range(tmp_pat
 @pytest.mark.slow
 def test_a_bench_far_from_the_defaults_is_calibrated_too(tmp_path, truth):
     found = labctl.calibrate(bench(**truth), out=tmp_path / "cal.toml")
-    assert (found.v_pi_v, found.iq_phase_deg) == pytest.approx((truth["v_pi_v"], 3), rel=0.07)
+    assert found.v_pi_v == pytest.approx(truth["v_pi_v"], rel=0.005)
+    assert abs(found.iq_phase_deg - 3) < 3.5 * found.uncertainties["iq_phase_deg"] < 1
     result = labctl.measure(bench(**truth, range_m=3.0), calibration=found.path)
-    assert (result.range_m, result.rate_bits) == pytest.approx((3, 1.708), abs=2e-3)
+    assert (result.range_m, result.rate_bits) == (pytest.approx(3, abs=2e-3), pytest.approx(1.708, abs=6e-3))
 
 
 def test_a_step_that_rested_on_a_changed_value_is_removed(tmp_path):

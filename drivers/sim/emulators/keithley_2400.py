@@ -24,6 +24,9 @@ class Keithley2400Emulator(SupplyEmulator):
         "limit": ("SOURce:VOLTage:PROTection[:LEVel]", Number(210, -210, 210)),
         "current": ("SOURce:CURRent[:LEVel]", Number(0, -1.05, 1.05)),
         "auto_off": ("SOURce:CLEar:AUTO", Switch(False)),
+        "auto_zero": ("SYSTem:AZERo[:STATe]", Choice("1", "ON|OFF|ONCE|1|0")),
+        "source_delay": ("SOURce:DELay", Number(0.001, 0, 9999)),
+        "auto_delay": ("SOURce:DELay:AUTO", Switch(True)),
         "remote_sense": ("SYSTem:RSENse", Switch(False)),
         "terminals": ("ROUTe:TERMinals", Choice("FRON", "FRONt|REAR")),
         "sense": ("SENSe:FUNCtion[:ON]", Choice('"CURR"', '"VOLTage"|"CURRent"')),
@@ -103,8 +106,8 @@ class Keithley2400Emulator(SupplyEmulator):
     def set_elements(self, *names: str) -> None:
         self._elements = tuple(name.upper()[:4] for name in names)
 
-    @command("ABORt", "SENSe:FUNCtion:ALL")
-    def change_nothing(self) -> None:
+    @command("ABORt", "SENSe:FUNCtion:ALL", "SYSTem:BEEPer")
+    def change_nothing(self, *tone: str) -> None:
         """No sweep is under way, and both volts and amperes are always measured."""
 
     @command("MEASure?", "MEASure:VOLTage?", "MEASure:CURRent?")

@@ -43,6 +43,16 @@ class InfiniiVisionEmulator(KeysightScopeEmulator):
     def time_scale(self) -> str:
         return f"{self.get('time_range') / 10:+.6E}"
 
+    @command("SYSTem:PRESet")
+    def preset(self) -> None:
+        self.reset()
+
+    @command("AUToscale")
+    def autoscale(self) -> None:
+        """Onto the channels that have a cable, with room for a detector's signal."""
+        self.reset()
+        self.obey(*(f":CHAN{each}:DISP 1;PROB 1;RANG 2" for each in self.world.wiring.scope_inputs))
+
     @command("TIMebase?")
     def time_settings(self) -> str:
         return (

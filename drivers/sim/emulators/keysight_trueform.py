@@ -13,12 +13,12 @@ from drivers.sim.world import Marker
 from dsp.base import Array
 
 _MODULATIONS = ("BURSt", "SWEep", "AM", "FM", "PM", "FSKey", "BPSK", "PWM", "SUM")
-_FUNCTIONS: dict[str, Callable[[Array], Array]] = {
-    "SIN": lambda cycles: np.sin(2 * np.pi * cycles),
-    "SQU": lambda cycles: np.where(cycles < 0.5, 1.0, -1.0),
-    "TRI": lambda cycles: 1 - np.abs(4 * ((cycles + 0.25) % 1) - 2),
-    "RAMP": lambda cycles: 2 * ((cycles + 0.5) % 1) - 1,
-    "DC": np.zeros_like,
+_FUNCTIONS: dict[str, Callable[[Array, float], Array]] = {
+    "SIN": lambda cycles, _: np.sin(2 * np.pi * cycles),
+    "SQU": lambda cycles, share: np.where(cycles < share, 1.0, -1.0),
+    "TRI": lambda cycles, _: np.interp((cycles + 0.25) % 1, [0, 0.5, 1], [-1, 1, -1]),
+    "RAMP": lambda cycles, share: np.interp((cycles + share / 2) % 1, [0, share, 1], [-1, 1, -1]),
+    "DC": lambda cycles, _: np.zeros_like(cycles),
 }
 _LEVELS = ("amplitude", "offset", "limited", "lowest", "highest")
 _CORNER_SHARES = {"NORM": 0.27, "STEP": 0.13, "OFF": 0.0}
@@ -39,6 +39,8 @@ class TrueformEmulator(GeneratorEmulator):
         "function": ("[SOURce#:]FUNCtion", Choice("SIN", "SINusoid|SQUare|TRIangle|RAMP|ARBitrary|DC")),
         "frequency": ("[SOURce#:]FREQuency", Number(1e3, 1e-6, 120e6)),
         "phase": ("[SOURce#:]PHASe", Number(0, -360, 360)),
+        "duty": ("[SOURce#:]FUNCtion:SQUare:DCYCle", Number(50, 0.01, 99.99)),
+        "symmetry": ("[SOURce#:]FUNCtion:RAMP:SYMMetry", Number(100, 0, 100)),
         "advance": ("[SOURce#:]FUNCtion:ARBitrary:ADVance", Choice("SRAT", "TRIGger|SRATe")),
         "trigger_source": ("TRIGger#:SOURce", Choice("IMM", "IMMediate|EXTernal|BUS")),
         **{name: (f"[SOURce#:]{name}:STATe", Switch(False)) for name in _MODULATIONS},
@@ -148,6 +150,10 @@ class TrueformEmulator(GeneratorEmulator):
     def low(self, channel: int) -> str:
         return f"{self._level_v(channel, -1):+.15E}"
 
+    @command("SYSTem:BEEPer", "DISPlay:TEXT", "DISPlay:TEXT:CLEar", "*TRG")
+    def front_panel(self, *text: str) -> None:
+        """None of these changes what a continuous waveform is."""
+
     @command("[SOURce#:]DATA:VOLatile:CLEar")
     def clear_memory(self, channel: int) -> None:
         self.memory[channel] = {}
@@ -190,7 +196,8 @@ class TrueformEmulator(GeneratorEmulator):
     def _shape(self, channel: int) -> Signal | None:
         if (function := self.get("function", channel)) in _FUNCTIONS:
             cycles = (np.arange(1000) / 1000 + self.get("phase", channel) / 360) % 1
-            return Signal(_FUNCTIONS[function](cycles), 1000 * self.get("frequency", channel))
+            share = self.get("duty" if function == "SQU" else "symmetry", channel) / 100
+            return Signal(_FUNCTIONS[function](cycles, share), 1000 * self.get("frequency", channel))
         shape = self.memory[channel].get(self._selected[channel])
         # No trigger, gate or modulating signal is wired, so whatever needs one plays nothing of use.
         is_held_up = self.get("advance", channel) == "TRIG" or self.get("output_mode", channel) == "GAT"

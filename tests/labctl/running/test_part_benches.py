@@ -1,5 +1,6 @@
 """Benches with an AWG that is run by hand, and with one half missing."""
 
+import io
 import json
 import os
 import re
@@ -215,3 +216,26 @@ def test_each_step_of_the_manual_has_a_bench_file_that_runs(name, has_range, has
         has_rate,
     )
     assert not [each for each in result.warnings if "levels" in each]
+
+
+def test_a_calibration_asks_for_a_steady_drive_whatever_was_said_to_be_ready(cli, by_hand, monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.StringIO())
+    outcome = cli("calibrate", by_hand[0], "--step", "mzm", "--out", "cal.toml", "--manual-ready")
+    assert (outcome.status, "steady 0 V" in outcome.err, list(by_hand[3]["bias"].device.history_v)) == (
+        2,
+        True,
+        [0],
+    )
+
+
+def test_keys_of_a_missing_half_are_idle():
+    keys = {
+        "awg__ac_coupled": True,
+        "modulator__extinction_db": 20,
+        "envelope__min": 0.001,
+        "bias__channel": 1,
+    }
+    assert labctl.doctor(bench(awg__model="none", **keys)).ok
+    keys = {"awg__ac_coupled": True, "awg__amplifier_gain": -1, "modulator__bypassed": True}
+    result = labctl.measure(bench(sweep_awg__model="none", **keys, **SHORT), periods=20)
+    assert (result.warnings, "Rate" in result.plot().get_suptitle()) == ([], True)
