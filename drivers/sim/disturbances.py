@@ -1,4 +1,4 @@
-"""What a real bench adds to a clean beat: pick-up, coloured noise and speckle."""
+"""What a real bench adds to a clean beat: phase noise, pick-up, coloured noise and speckle."""
 
 import math
 
@@ -16,6 +16,27 @@ _KNOTS_PER_HZ = 64  # straight lines between so many lose 0.2% of the speckle's 
 def _generator(scene: Scene, *stream: int) -> np.random.Generator:
     """The same for every record, and apart from all that is drawn for one."""
     return np.random.default_rng(np.random.SeedSequence(scene.seed, spawn_key=stream))
+
+
+class PhaseWalk:
+    """The laser's phase at evenly spaced times, and far enough before them to serve the echoes."""
+
+    def __init__(
+        self, linewidth_hz: float, times_s: Array, longest_delay_s: float, generator: np.random.Generator
+    ) -> None:
+        self._interval_s = float(times_s[1] - times_s[0])
+        self._lead = math.ceil(longest_delay_s / self._interval_s) + 2
+        steps = generator.standard_normal(self._lead + len(times_s) + 1, np.float32)
+        self._steps_rad = steps * math.sqrt(2 * math.pi * linewidth_hz * self._interval_s)
+        self._phases_rad = np.cumsum(self._steps_rad, dtype=float)
+
+    def gained_rad(self, part: slice, delay_s: Array) -> Array:
+        """In the `delay_s` before each of these samples."""
+        now, back = np.arange(part.start, part.stop) + self._lead, delay_s / self._interval_s
+        whole = np.floor(back)
+        then = now - whole.astype(np.int64)
+        gained = self._phases_rad[now[0] : now[-1] + 1] - self._phases_rad.take(then)
+        return np.asarray(gained + (back - whole) * self._steps_rad.take(then))
 
 
 def pick_up(scene: Scene, times_s: Array) -> Array:

@@ -7,9 +7,11 @@ from typing import Self
 import numpy as np
 from scipy import fft, ndimage
 
+from drivers.sim.kernels import sample_field
 from dsp.base import Array
 
 _TUNING_GRID_HZ = 4e9
+_BATCH = 1 << 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,14 +21,21 @@ class Signal:
     values: Array
     sample_rate_hz: float
 
+    @functools.cached_property
+    def mean(self) -> float:
+        return float(self.values.mean(dtype=float))
+
     @property
     def cycle_s(self) -> float:
         return len(self.values) / self.sample_rate_hz
 
     def held(self, times_s: Array) -> Array:
         """Each sample stays until the next, as at a DAC."""
-        indices = np.floor(times_s * self.sample_rate_hz + 1e-6).astype(np.int64)
-        return np.asarray(self.values[indices % len(self.values)])
+        points = np.floor(times_s * self.sample_rate_hz + 1e-6).astype(np.int64)
+        points -= (
+            points // len(self.values) * len(self.values)
+        )  # NumPy's remainder takes several times as long
+        return np.asarray(self.values.take(points))
 
     def smoothed(self, corner_share: float) -> "Signal":
         """Behind an AWG's Gaussian filter, which is 3 dB down at this share of the sample rate."""
@@ -39,18 +48,30 @@ class Signal:
             return self
         points = fft.next_fast_len(min(max(round(self.cycle_s * grid_hz), 64), 1 << 23), real=True)
         rate_hz = points / self.cycle_s
-        spectrum = fft.rfft(self.held((np.arange(points) + 0.5) / rate_hz))
-        spectrum *= detector_response(fft.rfftfreq(points, 1 / rate_hz), lowpass_hz, highpass_hz)
-        return Signal(fft.irfft(spectrum, points), rate_hz)
+        fine = np.empty(points, np.float32)
+        for part in batches(points):
+            fine[part] = self.held(np.arange(part.start + 0.5, part.stop) / rate_hz)
+        spectrum = fft.rfft(fine)
+        for part in batches(len(spectrum)):
+            frequencies_hz = np.arange(part.start, part.stop, dtype=np.float32) / self.cycle_s
+            spectrum[part] *= _detector_response(frequencies_hz, lowpass_hz, highpass_hz)
+        return Signal(fft.irfft(spectrum, points, overwrite_x=True), rate_hz)
 
 
-def detector_response(frequencies_hz: Array, lowpass_hz: float, highpass_hz: float) -> Array:
+def batches(count: int) -> list[slice]:
+    """Short enough for their intermediate arrays to stay in the processor's cache."""
+    return [slice(first, min(first + _BATCH, count)) for first in range(0, count, _BATCH)]
+
+
+def _detector_response(frequencies_hz: Array, lowpass_hz: float, highpass_hz: float) -> Array:
     """One pole each. Zero leaves a filter out."""
-    response = np.ones(len(frequencies_hz), complex)
-    if lowpass_hz:
-        response /= 1 + 1j * frequencies_hz / lowpass_hz
-    if highpass_hz:
-        response *= 1j * frequencies_hz / (highpass_hz + 1j * frequencies_hz)
+    response = np.ones(len(frequencies_hz), np.complex64)
+    for corner_hz, is_high in ((lowpass_hz, False), (highpass_hz, True)):
+        if corner_hz:
+            ratio, pole = (frequencies_hz / corner_hz).astype(np.float32), np.empty_like(response)
+            gain = 1 / (1 + ratio * ratio)
+            pole.real, pole.imag = (1 - gain, ratio * gain) if is_high else (gain, -ratio * gain)
+            response *= pole
     return response
 
 
@@ -81,14 +102,17 @@ class SweptField:
             )
             is_up = (np.arange(len(steps_rad)) + 0.5) % self._period < self._period / 2
             self._steps_rad = steps_rad * 2 * np.where(is_up, up_share, 1 - up_share)
-        self._phases_rad = np.concatenate([[0.0], np.cumsum(self._steps_rad)])
-        self._amplitudes = amplitudes
+        phases_rad = np.concatenate([[0.0], np.cumsum(self._steps_rad)])
         # Over a few DAC steps, the frequency is mostly rounding noise.
         reach = int(min(sample_rate_hz * 5e-8, len(steps_rad) / 200))
         smooth = ndimage.uniform_filter1d(steps_rad, 1 + 2 * reach, mode="wrap")
-        self._frequencies_hz = smooth * (sample_rate_hz / (2 * np.pi))
-        self._slopes_hz = np.roll(self._frequencies_hz, -1) - self._frequencies_hz
-        self._sample_rate_hz = sample_rate_hz
+        frequencies_hz = smooth * (sample_rate_hz / (2 * np.pi))
+        # It is followed between the DAC's points too: the leakage's delay is shorter than one of them.
+        slopes_hz = np.roll(frequencies_hz, -1) - frequencies_hz
+        self._table = np.stack(
+            [amplitudes, phases_rad[:-1], self._steps_rad, frequencies_hz, slopes_hz], axis=1
+        )
+        self._cycle_rad, self._sample_rate_hz = float(phases_rad[-1]), sample_rate_hz
 
     @classmethod
     def from_iq(cls, i: Signal, q: Signal, nonlinearity: float, up_share: float = 0.5) -> Self | None:
@@ -127,16 +151,8 @@ class SweptField:
         if self._up_share != 0.5:
             periods, progress = np.divmod(positions / self._period, 1)
             positions = (periods + np.interp(progress, [0, self._up_share, 1], [0, 0.5, 1])) * self._period
-        whole = np.floor(positions)
-        cycles, indices = np.divmod(whole.astype(np.int64), len(self._steps_rad))
-        part = positions - whole
-        phases = self._phases_rad[indices] + part * self._steps_rad[indices] + cycles * self._phases_rad[-1]
-        # Between the DAC's points too: the leakage's delay is shorter than one of them.
-        return (
-            self._amplitudes[indices],
-            phases,
-            self._frequencies_hz[indices] + part * self._slopes_hz[indices],
-        )
+        sample_field(self._table, self._cycle_rad, positions, out := np.empty((3, len(positions))))
+        return out[0], out[1], out[2]
 
 
 def modulate(drive: Signal, v_pi_v: float, bias_v: float, extinction_db: float) -> Signal:

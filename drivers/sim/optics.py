@@ -1,14 +1,19 @@
 """From the transmitted light, across free space and back, to volts at the detectors."""
 
+import cmath
 import functools
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.sim.disturbances import coloured_noise, pick_up, speckle
-from drivers.sim.light import Signal, SweptField, detector_response
+from drivers.sim.disturbances import PhaseWalk, coloured_noise, pick_up, speckle
+from drivers.sim.kernels import add_echo
+from drivers.sim.light import Signal, SweptField, batches
 from drivers.sim.scene import Reflector, Scene
 from dsp.base import SPEED_OF_LIGHT_MPS, Array
+from dsp.compiled import in_parallel
 
 LEAKAGE_RANGE_M = 0.03
 _FINE_GRID = 16  # points to a scope sample, where a filter acts on the envelope
@@ -35,7 +40,7 @@ def _detected(
     envelope: Signal, power: float, lowpass_hz: float, highpass_hz: float, rate_hz: float
 ) -> Signal:
     """The intensity (power 1) or the field (power 0.5) of an envelope, behind the filters."""
-    raised = Signal(envelope.values**power, envelope.sample_rate_hz)
+    raised = Signal(envelope.values.astype(np.float32) ** power, envelope.sample_rate_hz)
     return raised.filtered(lowpass_hz, highpass_hz, _FINE_GRID * rate_hz)
 
 
@@ -48,83 +53,121 @@ class Optics:
         self._rate_hz = sample_rate_hz
         self._lowpass_hz = scene.impairments.lowpass_ratio * sample_rate_hz
 
-    def apd_v(self, beam: Beam, times_s: Array, generator: np.random.Generator) -> Array:
-        detectors = self._scene.detectors
-        noise = generator.standard_normal(len(times_s))
-        noise *= detectors.comm_noise_v_per_root_hz * np.sqrt(self._rate_hz)
-        if beam.field is None:
-            return noise
-        sent_s = times_s + beam.envelope_time_s - self._delay_s(self._scene.reflectors[0], beam, times_s) / 2
-        sent_s -= self._scene.apd_delay_s
-        if share := self._impairments.shot_noise_share:
-            relative = beam.envelope.held(sent_s) / max(beam.envelope.values.mean(), 1e-12)
-            noise *= np.sqrt(1 - share + share * relative * beam.power)
-        light = _detected(beam.envelope, 1.0, self._lowpass_hz, self._impairments.highpass_hz, self._rate_hz)
-        intensity = light.held(sent_s)
-        if ramp := self._impairments.power_ramp:
-            # The symbols ride on the ramp, and their mean makes a copy of it that passes the filters by itself.
-            swept_s, mean = sent_s - beam.envelope_time_s + beam.sweep_time_s, beam.envelope.values.mean()
-            tuning = beam.field.tuning
-            copy = _detected(tuning, 1.0, self._lowpass_hz, self._impairments.highpass_hz, self._rate_hz)
-            symbols = intensity - light.values.mean()
-            intensity = intensity + ramp * (symbols * tuning.held(swept_s) + mean * copy.held(swept_s))
-        return np.asarray(detectors.comm_gain_v * beam.power * intensity + noise)
+    def volts(self, beam: Beam, times_s: Array, generator: np.random.Generator) -> dict[str, Array]:
+        """At "apd", "i" and "q", for evenly spaced times."""
+        for_laser, for_noise = generator.spawn(2)
+        impairments, gain_v = self._impairments, self._scene.detectors.sensing_gain_v * beam.power
+        jobs = [
+            lambda: self.beat(beam, times_s, for_laser),
+            lambda: (self._apd_v(beam, times_s, for_noise), self._iq_noise_v(beam, times_s, for_noise)),
+        ]
+        (beat, skewed), (apd, (i, q)) = in_parallel(jobs)
+        turn = cmath.rect(10 ** (impairments.iq_gain_db / 20), math.radians(impairments.iq_phase_deg))
+        for part in batches(len(times_s)):
+            i[part] += gain_v * beat[part].real
+            q[part] += (skewed[part] * (gain_v * turn)).imag
+        return {"apd": apd, "i": i, "q": q}
 
-    def iq_v(self, beam: Beam, times_s: Array, generator: np.random.Generator) -> tuple[Array, Array]:
+    def _apd_v(self, beam: Beam, times_s: Array, generator: np.random.Generator) -> Array:
         detectors, impairments = self._scene.detectors, self._impairments
-        beat, skewed = self.beat(beam, times_s, generator)
-        turn = 10 ** (impairments.iq_gain_db / 20) * np.exp(1j * np.radians(impairments.iq_phase_deg))
-        noise = generator.standard_normal((2, len(times_s))) * (detectors.sensing_noise_v / np.sqrt(2))
+        volts = generator.standard_normal(len(times_s), np.float32)
+        volts *= detectors.comm_noise_v_per_root_hz * math.sqrt(self._rate_hz)
+        if beam.field is None:
+            return volts
+        filters = self._lowpass_hz, impairments.highpass_hz, self._rate_hz
+        light, mean = _detected(beam.envelope, 1.0, *filters), beam.envelope.mean
+        for part in batches(len(times_s)):
+            sent_s = times_s[part] - self._delay_s(self._scene.reflectors[0], beam, times_s[part]) / 2
+            sent_s += beam.envelope_time_s - self._scene.apd_delay_s
+            if share := impairments.shot_noise_share:
+                relative = beam.envelope.held(sent_s).astype(np.float32) / max(mean, 1e-12)
+                volts[part] *= np.sqrt(1 - share + share * beam.power * relative)
+            intensity = light.held(sent_s)
+            if ramp := impairments.power_ramp:
+                # The symbols ride on the ramp, and their mean makes a copy of it that passes the filters by itself.
+                swept_s, tuning = sent_s - beam.envelope_time_s + beam.sweep_time_s, beam.field.tuning
+                copy = _detected(tuning, 1.0, *filters).held(swept_s)
+                intensity = intensity + ramp * ((intensity - light.mean) * tuning.held(swept_s) + mean * copy)
+            volts[part] += detectors.comm_gain_v * beam.power * intensity
+        return volts
+
+    def _iq_noise_v(self, beam: Beam, times_s: Array, generator: np.random.Generator) -> Array:
+        detectors, impairments = self._scene.detectors, self._impairments
+        noise = generator.standard_normal((2, len(times_s)), np.float32)
         if impairments.flicker_corner_hz or impairments.intensity_noise_ratio:
-            own = generator.spawn(1)[0]  # so that the other noise stays as it is
-            coloured = coloured_noise(impairments, len(times_s), self._rate_hz, beam.field is not None, own)
-            noise += coloured * (detectors.sensing_noise_v / np.sqrt(2))
+            noise += coloured_noise(
+                impairments, len(times_s), self._rate_hz, beam.field is not None, generator
+            )
+        noise *= detectors.sensing_noise_v / math.sqrt(2)
         if impairments.spurs:
             noise += detectors.sensing_gain_v * pick_up(self._scene, times_s + beam.scene_time_s)
-        gain_v = detectors.sensing_gain_v * beam.power
-        return gain_v * beat.real + noise[0], gain_v * (skewed * turn).imag + noise[1]
+        return noise
 
     def beat(self, beam: Beam, times_s: Array, generator: np.random.Generator) -> tuple[Array, Array]:
         """The local field times the conjugate of each delayed echo, and the same as the Q input sees it."""
-        impairments = self._impairments
-        total, skewed = np.zeros((2, len(times_s)), complex)
+        impairments, reflectors = self._impairments, self._scene.reflectors
+        total, skewed = np.zeros((2, len(times_s)), np.complex64)
         if beam.field is None:
             return total, skewed
-        reflectors = self._scene.reflectors
-        if impairments.leakage_ratio:
+        fades = [
+            speckle(self._scene, number, times_s + beam.scene_time_s)
+            for number in range(len(reflectors) if impairments.speckle_hz else 0)
+        ]
+        if impairments.leakage_ratio:  # which has no speckle
             inside_m = LEAKAGE_RANGE_M - self._scene.range_offset_m
             reflectors += (Reflector(inside_m, 0.0, impairments.leakage_ratio),)
-        delays_s = [self._delay_s(reflector, beam, times_s) for reflector in reflectors]
-        laser = self._laser_phase(times_s, max(delay.max() for delay in delays_s), generator)
-        envelope = _detected(beam.envelope, 0.5, self._lowpass_hz, 0.0, self._rate_hz)
-        local_amplitude, local_rad, local_hz = beam.field.at(times_s + beam.sweep_time_s)
-        for number, (reflector, delay_s) in enumerate(zip(reflectors, delays_s, strict=True)):
-            sent_s = times_s - delay_s
-            echo_amplitude, echo_rad, echo_hz = beam.field.at(sent_s + beam.sweep_time_s)
-            phase_rad = local_rad - echo_rad + 2 * np.pi * (self._scene.carrier_hz * delay_s % 1)
-            if laser is not None:
-                phase_rad += np.interp(times_s, *laser) - np.interp(sent_s, *laser)
-            amplitude = local_amplitude * echo_amplitude * envelope.held(sent_s + beam.envelope_time_s)
-            if ramp := impairments.power_ramp:
-                local, echo = (beam.field.tuning.held(each + beam.sweep_time_s) for each in (times_s, sent_s))
-                amplitude *= np.sqrt((1 + ramp * local) * (1 + ramp * echo))
-            tone = reflector.amplitude * amplitude * np.exp(1j * phase_rad)
-            if impairments.speckle_hz and number < len(self._scene.reflectors):  # the leakage has none
-                tone *= speckle(self._scene, number, times_s + beam.scene_time_s)
-            velocity_mps = reflector.velocity_mps + self._vibration(reflector, beam, times_s)[1]
-            doppler_hz = 2 * self._scene.carrier_hz * velocity_mps / SPEED_OF_LIGHT_MPS
-            beat_hz = local_hz - echo_hz + doppler_hz
-            if self._lowpass_hz or impairments.highpass_hz:
-                # At the beat's true frequency, before sampling folds it.
-                tone *= detector_response(beat_hz, self._lowpass_hz, impairments.highpass_hz)
-            total += tone
-            skewed += tone * np.exp(2j * np.pi * impairments.skew_s * beat_hz) if impairments.skew_s else tone
+        laser = self._laser_phase(beam, reflectors, times_s, generator)
+        lowpass_s = 1 / self._lowpass_hz if self._lowpass_hz else 0.0
+        receiver = lowpass_s, float(impairments.highpass_hz), float(impairments.skew_s)
+        for part in batches(len(times_s)):
+            local = beam.field.at(times_s[part] + beam.sweep_time_s)
+            for number, reflector in enumerate(reflectors):
+                delay_s = self._delay_s(reflector, beam, times_s[part])
+                noise_rad = laser.gained_rad(part, delay_s) if laser else 0.0
+                amplitude, cycles, beat_hz = self._echo(
+                    beam, reflector, times_s[part], local, delay_s, noise_rad
+                )
+                if number < len(fades):
+                    amplitude *= np.abs(fades[number][part])
+                    cycles += np.angle(fades[number][part]) / (2 * np.pi)
+                sums = total[part].view(np.float32), skewed[part].view(np.float32)
+                add_echo(amplitude, cycles, beat_hz, *receiver, *sums)
         return total, skewed
 
+    def _echo(
+        self,
+        beam: Beam,
+        reflector: Reflector,
+        times_s: Array,
+        local: tuple[Array, Array, Array],
+        delay_s: Array,
+        noise_rad: Array | float,
+    ) -> tuple[Array, Array, Array]:
+        """One reflector's beat: its amplitude, its phase in cycles, and its frequency before sampling folds it."""
+        assert beam.field is not None
+        impairments, carrier_hz, sent_s = self._impairments, self._scene.carrier_hz, times_s - delay_s
+        local_amplitude, local_rad, local_hz = local
+        amplitude, echo_rad, echo_hz = beam.field.at(sent_s + beam.sweep_time_s)
+        envelope = _detected(beam.envelope, 0.5, self._lowpass_hz, 0.0, self._rate_hz)
+        amplitude *= reflector.amplitude * local_amplitude * envelope.held(sent_s + beam.envelope_time_s)
+        if ramp := impairments.power_ramp:
+            now, then = (beam.field.tuning.held(each + beam.sweep_time_s) for each in (times_s, sent_s))
+            amplitude *= np.sqrt((1 + ramp * now) * (1 + ramp * then))
+        velocity_mps = reflector.velocity_mps + self._vibration(reflector, beam, times_s)[1]
+        return (
+            amplitude,
+            (local_rad - echo_rad + noise_rad) * (0.5 / np.pi) + carrier_hz * delay_s,
+            local_hz - echo_hz + 2 * carrier_hz / SPEED_OF_LIGHT_MPS * velocity_mps,
+        )
+
     def _delay_s(self, reflector: Reflector, beam: Beam, times_s: Array) -> Array:
-        range_m = reflector.range_m + reflector.velocity_mps * (times_s + beam.scene_time_s)
-        range_m += self._vibration(reflector, beam, times_s)[0]
-        return np.asarray(2 * np.abs(range_m + self._scene.range_offset_m) / SPEED_OF_LIGHT_MPS)
+        """A single value for a reflector that stands still."""
+        range_m = (
+            reflector.range_m + self._scene.range_offset_m + self._vibration(reflector, beam, times_s)[0]
+        )
+        if reflector.velocity_mps:
+            range_m = range_m + reflector.velocity_mps * (times_s + beam.scene_time_s)
+        return np.asarray(np.abs(range_m) * (2 / SPEED_OF_LIGHT_MPS))
 
     def _vibration(
         self, reflector: Reflector, beam: Beam, times_s: Array
@@ -137,13 +180,10 @@ class Optics:
         return peak_m * np.sin(phase_rad), peak_m * rad_per_s * np.cos(phase_rad)
 
     def _laser_phase(
-        self, times_s: Array, longest_delay_s: float, generator: np.random.Generator
-    ) -> tuple[Array, Array] | None:
-        """One random walk, reaching back far enough to serve the echoes as well."""
+        self, beam: Beam, reflectors: Sequence[Reflector], times_s: Array, generator: np.random.Generator
+    ) -> PhaseWalk | None:
         if not self._impairments.linewidth_hz:
             return None
-        interval_s = times_s[1] - times_s[0]
-        before = np.arange(-np.ceil(longest_delay_s / interval_s) - 1, 0)
-        grid_s = np.concatenate([times_s[0] + before * interval_s, times_s])
-        step_rad = np.sqrt(2 * np.pi * self._impairments.linewidth_hz * interval_s)
-        return grid_s, np.cumsum(generator.standard_normal(len(grid_s))) * step_rad
+        longest_s = max(float(self._delay_s(each, beam, times_s[[0, -1]]).max()) for each in reflectors)
+        longest_s += 4 * self._impairments.vibration_m / SPEED_OF_LIGHT_MPS
+        return PhaseWalk(self._impairments.linewidth_hz, times_s, longest_s, generator)

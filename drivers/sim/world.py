@@ -102,12 +102,12 @@ class Shot:
             if sum(count for *_, count in self._stretches) > _MOST_KEPT_POINTS:
                 self._stretches.clear()
             impairments, optics = self._scene.impairments, Optics(self._scene, rate_hz)
-            times_s = (start_s + np.arange(points) / rate_hz) * (1 + impairments.clock_offset_ppm * 1e-6)
-            times_s += self.generator(0).normal(0, impairments.trigger_jitter_s)
+            times_s, stretch = np.arange(points, dtype=float), 1 + impairments.clock_offset_ppm * 1e-6
+            times_s *= stretch / rate_hz
+            times_s += start_s * stretch + self.generator(0).normal(0, impairments.trigger_jitter_s)
             generator = self.generator(0, 1, round(start_s * rate_hz) % 2**32)
-            i, q = optics.iq_v(self._beam, times_s, generator)
-            self._stretches[key] = {"i": i, "q": q, "apd": optics.apd_v(self._beam, times_s, generator)}
-        return self._stretches[key].get(self._inputs.get(channel, ""), np.zeros(points))
+            self._stretches[key] = optics.volts(self._beam, times_s, generator)
+        return self._stretches[key][self._inputs[channel]] if channel in self._inputs else np.zeros(points)
 
 
 @functools.lru_cache(maxsize=1)
@@ -223,7 +223,7 @@ class World(Clock):
     def tapped_power_w(self) -> float:
         """The mean power at a tap behind the intensity modulator."""
         beam = self.beam()
-        return 0.0 if beam.field is None else _TAP_POWER_W * beam.power * float(beam.envelope.values.mean())
+        return 0.0 if beam.field is None else _TAP_POWER_W * beam.power * beam.envelope.mean
 
     def _field(self) -> SweptField | None:
         if (sweep := self.wiring.sweep) is None:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.base import Array
-from dsp.compiled import in_parallel, kernel
+from dsp.compiled import in_parallel, kernel, lean_kernel
 from dsp.link.timing import SymbolClock
 
 _TRAINING_SYMBOLS = 48_000
@@ -46,10 +46,19 @@ class Symbols:
         return cls(padded, clock, slow, padding)
 
 
-@kernel
 def _slow_sums(samples: Array, start: float, spacing: float, count: int, memories: Array) -> Array:
-    steps = count // WANDER_STEP + 1
-    means, slow = np.zeros(steps, np.float32), np.zeros((steps, SLOW), np.float32)
+    means = np.zeros(count // WANDER_STEP + 1, np.float32)
+    _fill_slow_sums(
+        samples, start, spacing, memories, means, slow := np.zeros((len(means), SLOW), np.float32)
+    )
+    return slow
+
+
+@lean_kernel
+def _fill_slow_sums(
+    samples: Array, start: float, spacing: float, memories: Array, means: Array, slow: Array
+) -> None:
+    steps = len(means)
     for step in range(steps):
         part = samples[
             int(start + step * WANDER_STEP * spacing) : int(start + (step + 1) * WANDER_STEP * spacing)
@@ -58,15 +67,17 @@ def _slow_sums(samples: Array, start: float, spacing: float, count: int, memorie
         for index in range(len(part)):
             total += part[index]
         means[step] = total / len(part)
-    means -= means.mean()
+    mean = 0.0
+    for step in range(steps):
+        mean += means[step] / steps
+    for step in range(steps):
+        means[step], slow[step, 6] = means[step] - mean, 1
     for column in range(len(memories)):
         keep, gain = 1 - WANDER_STEP / memories[column], math.sqrt(WANDER_STEP**2 / memories[column])
         past = future = 0.0
         for step in range(steps):
             slow[step, column], slow[steps - 1 - step, column + 3] = past, future
             past, future = keep * past + gain * means[step], keep * future + gain * means[steps - 1 - step]
-    slow[:, 6] = 1
-    return slow
 
 
 @kernel

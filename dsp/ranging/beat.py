@@ -82,7 +82,8 @@ class Beat:
     def cut(self, starts: Array, length: int) -> Array:
         """Complex samples from each start, along a new last axis. Zero outside the capture."""
         rows = np.empty((starts.size, length), np.complex64)
-        cut_rows(*self.for_kernels, np.asarray(starts.ravel() - self.first, np.int64), rows.view(np.float32))
+        places, work = np.asarray(starts.ravel() - self.first, np.int64), np.empty((2, length), np.float32)
+        cut_rows(*self.for_kernels, places, work, rows.view(np.float32))
         return rows.reshape(*starts.shape, length)
 
     @functools.cached_property
@@ -157,14 +158,6 @@ def wrap(frequency: Array | float) -> Array:
 def apart(first: float, second: float) -> float:
     """How far two frequencies are from each other once both are sampled."""
     return abs((first - second + 0.5) % 1 - 0.5)
-
-
-def phasors(cycles: Array) -> Array:
-    """exp(j 2π cycles), in single precision."""
-    angles = ((cycles - np.rint(cycles)) * (2 * np.pi)).astype(np.float32)
-    values = np.empty(angles.shape, np.complex64)
-    values.real, values.imag = np.cos(angles), np.sin(angles)
-    return values
 
 
 def power_of(values: Array) -> Array:

@@ -8,7 +8,6 @@ from scipy import fft
 
 from dsp.alignment import Match, PatternFinder
 from dsp.base import Array
-from dsp.compiled import kernel
 from dsp.ranging.beat import Beat, wrap
 from dsp.ranging.line import Line
 from dsp.timeline import Timeline
@@ -93,15 +92,11 @@ class EchoPattern:
         )
 
 
-@kernel
 def _places(starts: Array, rate: float, offsets: Array, length: float, ones: int) -> Array:
-    places = np.zeros((len(starts), len(offsets)), np.int64)
-    for ramp in range(len(starts)):
-        for line in range(len(offsets)):
-            place = starts[ramp] * rate + offsets[line]
-            if not math.isnan(place):
-                places[ramp, line] = int(place - length * math.floor(place / length)) + ones
-    return places
+    is_known = ~np.isnan(offsets)
+    places = starts[:, None] * rate + np.where(is_known, offsets, 0)
+    places -= length * np.floor(places / length)
+    return np.asarray((places.astype(np.int64) + ones) * is_known)
 
 
 def demodulate_broad(

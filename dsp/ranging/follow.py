@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from dsp.base import Array
+from dsp.base import Array, phasors
 from dsp.compiled import in_parallel
 from dsp.ranging import kernels
-from dsp.ranging.beat import Beat, Ramps, Window, apart, phasors
+from dsp.ranging.beat import Beat, Ramps, Window, apart
 from dsp.ranging.echo import EchoPattern
 from dsp.ranging.fitted import FittedSweep
 from dsp.ranging.line import Line
@@ -167,12 +167,13 @@ class Follower:
                 )
                 part = np.zeros((len(columns), int(column[-1] - column[0]) + length), np.float32)
                 kernels.fill_ripples(
-                    *(*beat.for_kernels, column - beat.first, length),
+                    *(*beat.for_kernels, column - beat.first, kernels.workspace(length)),
                     *(
                         np.array([line.frequency + line.drift * ahead_s for line in steady]),
                         shapes.phasors(steady, length),
                     ),
-                    *(np.array([order.index(each) for each in columns]), part),
+                    np.array([order.index(each) for each in columns]),
+                    *(np.empty(len(steady)), np.empty(len(steady), complex), part),
                 )
                 found[:, column[0] - first :][:, : part.shape[1]] += part
         return first, found
@@ -202,10 +203,10 @@ class _Loop:
         reaches = [SEARCH_BINS * (max(index, -1 - index) < sought) for index in self._order]
         self._states = np.array(
             [
-                [line.frequency, line.drift, line.noise, line.power, reach]
+                [line.frequency, line.drift, line.noise, line.power, reach, 0, 0]
                 for line, reach in zip(self._steady, reaches, strict=True)
             ]
-        ).reshape(-1, 5)
+        ).reshape(-1, kernels.STATE_COLUMNS)
         shape = (len(starts), len(entries))
         self._found = np.empty(shape), np.empty(shape, complex), np.empty(shape, bool)
         self._unexplained = np.zeros(-(-len(starts) // kernels.WATCH_RAMPS))
@@ -229,7 +230,7 @@ class _Loop:
         arguments: list[Any] = [
             *beat.for_kernels,
             self._starts - beat.first,
-            length,
+            kernels.workspace(length),
             *self._envelope,
             curves,
             elapsed_s,

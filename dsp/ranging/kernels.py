@@ -4,18 +4,17 @@ A ramp stays in the first-level cache while its lines are fitted and taken out i
 return biases no other. Time counts from the middle of the ramp.
 """
 
-import cmath
 import math
 
 import numpy as np
 
 from dsp.base import Array
-from dsp.compiled import kernel
+from dsp.compiled import lean_kernel, subroutine
 
 MATCHED, RAW, DIVIDE, NORMALIZE = range(4)
 _CONVERGED_BINS = 0.05  # the next step would be under 1e-4 of a bin
 # The columns of a line's state.
-FREQUENCY, DRIFT, NOISE, POWER, REACH = range(5)
+FREQUENCY, DRIFT, NOISE, POWER, REACH, _ENERGY, _IS_SOUGHT = range(STATE_COLUMNS := 7)
 WATCH_RAMPS = 8  # what the lines leave unexplained is measured in one ramp of so many
 _LOCK_SNR = 4.6  # noise alone passes it in one ramp of a hundred
 _SEARCH_SNR = 14.0  # and this, anywhere in a search, in one of 100,000
@@ -25,12 +24,12 @@ _MERGED_BINS = 0.8  # two lines that are closer cannot be told apart in one ramp
 _FOLLOW_GAIN = 0.2
 
 
-@kernel
+@subroutine
 def _fill_tone(real: Array, imag: Array, frequency: float, curve: Array) -> None:
     """By doubling, which needs two sines in all and vectorises. `curve` is the bend's phasor, or empty."""
     count = len(real)
-    turn = cmath.exp(2j * math.pi * frequency)
-    value = cmath.exp(-1j * math.pi * frequency * (count - 1))
+    step, start = 2 * math.pi * frequency, -math.pi * frequency * (count - 1)
+    turn, value = complex(math.cos(step), math.sin(step)), complex(math.cos(start), math.sin(start))
     done = min(16, count)
     for index in range(done):
         real[index], imag[index] = value.real, value.imag
@@ -50,7 +49,7 @@ def _fill_tone(real: Array, imag: Array, frequency: float, curve: Array) -> None
         real[index], imag[index] = x * bent.real - y * bent.imag, x * bent.imag + y * bent.real
 
 
-@kernel
+@subroutine
 def _moments(
     x: Array, y: Array, real: Array, imag: Array, weights: Array, times: Array
 ) -> tuple[complex, complex, complex, float]:
@@ -67,7 +66,7 @@ def _moments(
     return complex(a0, b0), complex(a1, b1), complex(a2, b2), float(energy)
 
 
-@kernel
+@subroutine
 def _climb(
     x: Array, y: Array, real: Array, imag: Array, weights: Array, times: Array, frequency: float, curve: Array
 ) -> tuple[float, complex, float, float]:
@@ -90,7 +89,7 @@ def _climb(
     return frequency, amplitude, 0.0, energy
 
 
-@kernel
+@subroutine
 def _add_line(
     x: Array,
     y: Array,
@@ -112,19 +111,18 @@ def _add_line(
         y[index] += b * level + a * angle
 
 
-@kernel
-def _times(length: int) -> Array:
-    times = np.empty(length, np.float32)
-    for index in range(length):
-        times[index] = (index - (length - 1) / 2) / length
-    return times
+def workspace(length: int) -> Array:
+    """For one call of a kernel: rows for a ramp's two parts and a tone's, then ones, and the times."""
+    rows = np.empty((6, length), np.float32)
+    rows[4], rows[5] = 1, (np.arange(length) - (length - 1) / 2) / length
+    return rows
 
 
-@kernel
+@subroutine
 def _load(codes: Array, start: int, scale: float, offset: float, out: Array) -> None:
     first, last = max(start, 0), min(start + len(out), len(codes))
-    if last - first < len(out):
-        out[:] = 0
+    for index in range(len(out) if last - first < len(out) else 0):
+        out[index] = 0
     if last <= first:
         return
     source, target = codes[first:last], out[first - start :]
@@ -133,10 +131,10 @@ def _load(codes: Array, start: int, scale: float, offset: float, out: Array) -> 
         target[index] = np.float32(source[index]) * gain + shift
 
 
-@kernel
-def cut_rows(i: Array, q: Array, scaling: Array, starts: Array, rows: Array) -> None:
+@lean_kernel
+def cut_rows(i: Array, q: Array, scaling: Array, starts: Array, work: Array, rows: Array) -> None:
     """Into `rows`, whose values are I and Q in turn."""
-    x, y = np.empty(rows.shape[1] // 2, np.float32), np.empty(rows.shape[1] // 2, np.float32)
+    x, y = work[0], work[1]
     for number in range(len(starts)):
         _load(i, starts[number], scaling[0], scaling[2], x)
         _load(q, starts[number], scaling[1], scaling[3], y)
@@ -145,7 +143,7 @@ def cut_rows(i: Array, q: Array, scaling: Array, starts: Array, rows: Array) -> 
             row[2 * index], row[2 * index + 1] = x[index], y[index]
 
 
-@kernel
+@subroutine
 def _recover(x: Array, y: Array, envelope: Array, estimator: int) -> None:
     """The beat as the estimators other than the matched one see it."""
     for index in range(len(x) if estimator != RAW else 0):
@@ -155,7 +153,7 @@ def _recover(x: Array, y: Array, envelope: Array, estimator: int) -> None:
         y[index] *= gain
 
 
-@kernel
+@subroutine
 def _energy(x: Array, y: Array) -> float:
     total = np.float32(0)
     for index in range(len(x)):
@@ -163,7 +161,7 @@ def _energy(x: Array, y: Array) -> float:
     return float(total)
 
 
-@kernel
+@subroutine
 def _is_crowded(lines: Array, line: int, frequency: float, length: int) -> bool:
     """Whether another line that could pull this one is expected at that frequency."""
     for other in range(len(lines)):
@@ -173,7 +171,7 @@ def _is_crowded(lines: Array, line: int, frequency: float, length: int) -> bool:
     return False
 
 
-@kernel
+@subroutine
 def _search(
     x: Array, y: Array, real: Array, imag: Array, weights: Array, times: Array, state: Array, curve: Array
 ) -> float:
@@ -188,7 +186,7 @@ def _search(
     return float(best)
 
 
-@kernel
+@subroutine
 def _update(state: Array, frequency: float, power: float, length: int) -> None:
     """An error that noise cannot explain is motion, and is followed at once."""
     error = frequency - state[FREQUENCY]
@@ -198,13 +196,13 @@ def _update(state: Array, frequency: float, power: float, length: int) -> None:
     state[POWER] += _FOLLOW_GAIN * (power - state[POWER])
 
 
-@kernel
+@lean_kernel
 def follow_ramps(
     i: Array,
     q: Array,
     scaling: Array,
     starts: Array,
-    length: int,
+    work: Array,
     envelope: Array,
     envelope_starts: Array,
     curves: Array,
@@ -221,12 +219,10 @@ def follow_ramps(
     """Fit `lines` in each ramp, into the last four arrays. Three have a row a ramp and a column a line.
 
     A row of `lines` is a state, updated in place. A line that is not where it was expected is searched for
-    within its reach, in bins. The first `length` values of `envelope` are ones, for unknown symbols.
+    within its reach, in bins. The first values of `envelope` are ones, for unknown symbols.
     """
-    x, y = np.empty(length, np.float32), np.empty(length, np.float32)
-    real, imag = np.empty(length, np.float32), np.empty(length, np.float32)
-    times, count, energies = _times(length), len(lines), np.zeros(len(lines))
-    is_sought = np.zeros(len(lines), np.bool_)
+    x, y, real, imag, times = work[0], work[1], work[2], work[3], work[5]
+    length, count = len(x), len(lines)
     for ramp in range(len(starts)):
         _load(i, starts[ramp], scaling[0], scaling[2], x)
         _load(q, starts[ramp], scaling[1], scaling[3], y)
@@ -255,19 +251,19 @@ def follow_ramps(
                 continue
             frequencies[ramp, line] = frequency
             if not is_final:
-                amplitudes[ramp, line], energies[line] = amplitude, energy
+                amplitudes[ramp, line], lines[line, _ENERGY] = amplitude, energy
                 if visit < visits - 1:
                     _add_line(x, y, real, imag, weights, times, -amplitude, step)
         must_search = False
         for line in range(count):
             power = amplitudes[ramp, line].real ** 2 + amplitudes[ramp, line].imag ** 2
-            total -= power * energies[line]
+            total -= power * lines[line, _ENERGY]
             locked[ramp, line] = power > max(
                 _LOCK_SNR * lines[line, NOISE] / length, _FADE * lines[line, POWER]
             )
             is_dim = not locked[ramp, line] or power < _DIM * lines[line, POWER]
-            is_sought[line] = is_dim and lines[line, REACH] > 0
-            must_search |= is_sought[line]
+            lines[line, _IS_SOUGHT] = is_sought = is_dim and lines[line, REACH] > 0
+            must_search |= is_sought
         if ramp % WATCH_RAMPS == 0:
             unexplained[ramp // WATCH_RAMPS] = total / length
         if must_search:
@@ -276,11 +272,11 @@ def follow_ramps(
         # First the lines that are in no doubt are taken out, and then the others are sought in what is left.
         for visit in range(2 * count if must_search else 0):
             line = visit % count
-            if is_sought[line] != (visit >= count):
+            if (lines[line, _IS_SOUGHT] > 0) != (visit >= count):
                 continue
             first, curve = envelope_starts[ramp, line], curves[line]
             weights = envelope[first : first + length]
-            if is_sought[line]:
+            if visit >= count:
                 frequency = _search(x, y, real, imag, weights, times, lines[line], curve)
                 frequency, amplitude, _, energy = _climb(x, y, real, imag, weights, times, frequency, curve)
                 least = max(_SEARCH_SNR * lines[line, NOISE] / energy, _FADE * lines[line, POWER])
@@ -308,26 +304,27 @@ def follow_ramps(
             lines[main, POWER] *= 1 - _FOLLOW_GAIN * (lines[main, REACH] > 0)
 
 
-@kernel
+@lean_kernel
 def fill_ripples(
     i: Array,
     q: Array,
     scaling: Array,
     starts: Array,
-    length: int,
+    work: Array,
     frequencies: Array,
     curves: Array,
     wanted: Array,
+    found: Array,
+    amplitudes: Array,
     ripples: Array,
 ) -> None:
     """What some lines leave of each ramp, along the tone of each that is `wanted`, into a row of `ripples`.
 
     The lines are strongest first. The ripples' samples are numbered like `starts`, less the first of those.
+    `found` and `amplitudes` are room for a value of each line.
     """
-    x, y = np.empty(length, np.float32), np.empty(length, np.float32)
-    real, imag = np.empty(length, np.float32), np.empty(length, np.float32)
-    ones, times = np.ones(length, np.float32), _times(length)
-    found, amplitudes = frequencies.copy(), np.zeros(len(frequencies), np.complex128)
+    x, y, real, imag, ones, times = work[0], work[1], work[2], work[3], work[4], work[5]
+    length = len(x)
     for start in starts:
         _load(i, start, scaling[0], scaling[2], x)
         _load(q, start, scaling[1], scaling[3], y)
@@ -349,14 +346,11 @@ def fill_ripples(
                 out[index] = x[index] * a + y[index] * b
 
 
-@kernel
-def refine_peaks(rows: Array, frequencies: Array) -> None:
-    """Move each row's frequency, in place, onto the nearest peak of its spectrum."""
-    length, straight = rows.shape[1], np.empty(0, np.complex64)
-    x, y = np.empty(length, np.float32), np.empty(length, np.float32)
-    real, imag = np.empty(length, np.float32), np.empty(length, np.float32)
-    ones, times = np.ones(length, np.float32), _times(length)
+@lean_kernel
+def refine_peaks(rows: Array, work: Array, straight: Array, frequencies: Array) -> None:
+    """Move each row's frequency, in place, onto the nearest peak of its spectrum. `straight` is an empty curve."""
+    x, y, real, imag, ones, times = work[0], work[1], work[2], work[3], work[4], work[5]
     for row in range(len(rows)):
-        for index in range(length):
+        for index in range(len(x)):
             x[index], y[index] = rows[row, index].real, rows[row, index].imag
         frequencies[row] = _climb(x, y, real, imag, ones, times, frequencies[row], straight)[0]

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from dsp.base import Array
 from dsp.ranging.beat import Ramps, wrap
@@ -160,7 +159,12 @@ def pair_lines(traces: list[list[Trace]], motion: Motion, ways: tuple[int, ...])
 
 def _assigned(table: Array) -> tuple[float, list[tuple[int, ...]]]:
     costs = np.minimum(table, _UNPAIRED)
-    rows, columns = linear_sum_assignment(costs)
+    if 1 in costs.shape:
+        rows, columns = np.unravel_index([costs.argmin()], costs.shape)
+    else:
+        from scipy.optimize import linear_sum_assignment  # late, since it is slow to load
+
+        rows, columns = linear_sum_assignment(costs)
     pairs = [
         (int(row), int(column))
         for row, column in zip(rows, columns, strict=True)

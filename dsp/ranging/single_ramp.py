@@ -5,7 +5,7 @@ from scipy import fft
 
 from dsp.base import Array
 from dsp.ranging.beat import wrap
-from dsp.ranging.kernels import refine_peaks
+from dsp.ranging.kernels import refine_peaks, workspace
 from dsp.ranging.settings import Estimator
 
 
@@ -22,5 +22,5 @@ def strongest_frequencies(rows: Array) -> Array:
     rows = np.ascontiguousarray(rows, np.complex64)
     size = fft.next_fast_len(2 * rows.shape[1])
     frequencies = np.abs(fft.fft(rows, size)).argmax(axis=1) / size
-    refine_peaks(rows, frequencies)
+    refine_peaks(rows, workspace(rows.shape[1]), np.empty(0, np.complex64), frequencies)
     return wrap(frequencies)

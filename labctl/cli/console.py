@@ -125,6 +125,18 @@ def showing_warnings() -> Iterator[None]:
         logging.getLogger("labctl").removeHandler(handler)
 
 
+class _SaidOnce(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"labctl: {record.getMessage()}", file=sys.stderr, flush=True)
+        self.setLevel(logging.CRITICAL)
+
+
+def say_when_compiling() -> None:
+    logger = logging.getLogger("dsp.compiled")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(_SaidOnce())
+
+
 def show(values: dict[str, Any], rows: Rows, as_json: bool) -> None:
     for warning in values.get("warnings", []):
         print(f"warning: {printable(warning)}", file=sys.stderr)

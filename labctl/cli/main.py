@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import json
 import sys
 from collections.abc import Callable
@@ -19,7 +20,7 @@ from labctl.cli import (
     theory_commands,
     transfer_commands,
 )
-from labctl.cli.console import printable, showing_warnings
+from labctl.cli.console import printable, say_when_compiling, showing_warnings
 from labctl.cli.streams import outlive_readers
 from labctl.errors import LabctlError, in_full, public_errors
 from labctl.paths import as_path
@@ -107,7 +108,11 @@ def run(arguments: list[str]) -> int:
 
 def main() -> None:
     outlive_readers()
+    say_when_compiling()
+    # Importing and compiling make many objects that stay, and the collector would go through them again and again.
+    gc.set_threshold(20_000)
     status = run(sys.argv[1:])
+    gc.freeze()
     # Python notes a Ctrl-C that fell inside any exec, as in an import, and then ends by that signal. This clears it.
     exec("")
     sys.exit(status)

@@ -169,15 +169,20 @@ class ScopeEmulator(Emulator, ABC):
         start_s += record.lateness_s[segment] if record.lateness_s else 0.0
         rate_hz = record.sample_rate_hz / every
         volts = self._conditioned(channel, shot.volts(channel, start_s, rate_hz, points), rate_hz)
-        shares: Array = (volts * screen.gain - screen.centre_v) / screen.range_v
+        shares: Array = volts * (screen.gain / screen.range_v)
+        shares -= screen.centre_v / screen.range_v
         impairments = self.world.scene.impairments
         if self.world.wiring.scope_inputs.get(channel) in ("i", "q"):
             shares += impairments.iq_offset / 2
         step = 2.0**-self.bits if impairments.quantization else 0.0
         if impairments.effective_bits:
             variance = max(4.0**-impairments.effective_bits - step**2, 0) / 12
-            shares += shot.generator(channel, first).normal(0, math.sqrt(variance), points)
-        return np.rint(shares / step) * step if step else shares
+            noise = shot.generator(channel, first).standard_normal(points, np.float32)
+            shares += np.multiply(noise, math.sqrt(variance), out=noise)
+        if step:
+            shares /= step
+            np.multiply(np.rint(shares, out=shares), step, out=shares)
+        return shares
 
     def _conditioned(self, channel: int, volts: Array, rate_hz: float) -> Array:
         inverted, is_limited, skew_s = (
@@ -218,7 +223,9 @@ def channel_number(name: str) -> int:
 
 
 def to_codes(shares: Array, full_scale: float, centre: float, lowest: int, highest: int) -> Array:
-    return np.asarray(np.clip(np.rint(shares * full_scale + centre), lowest, highest))
+    codes: Array = shares * full_scale
+    codes += centre
+    return np.rint(codes, out=codes).clip(lowest, highest, out=codes)
 
 
 def framed(payload: bytes, digits: int) -> bytes:
