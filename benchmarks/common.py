@@ -1,9 +1,13 @@
 """Timing and memory, for figures that are compared within one run."""
 
+import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+
+import llvmlite.binding
+import numpy as np
 
 # Run in the child itself: a parent's own size would count toward the peak of a child that it forks.
 _MEASURED = """
@@ -35,3 +39,25 @@ def run_command(*arguments: object) -> tuple[str, float, float]:
     )
     seconds, peak_bytes = map(float, done.stderr.splitlines()[-1].split())
     return done.stdout, seconds, peak_bytes / 1e6
+
+
+def seconds_of(work: Callable[[], object]) -> float:
+    start_s = time.perf_counter()
+    work()
+    return time.perf_counter() - start_s
+
+
+def in_turns(*measures: Callable[[], float], turns: int = 5) -> list[np.ndarray]:
+    """The values of each, taken in turn so that they share the machine's moods. A first turn is left out."""
+    return list(np.array([[measure() for measure in measures] for _ in range(turns + 1)])[1:].T)
+
+
+def spread(values: np.ndarray) -> str:
+    return f"{np.median(values):.3g} ({values.min():.3g} to {values.max():.3g})"
+
+
+def machine() -> str:
+    features = llvmlite.binding.get_host_cpu_features()
+    widths = (("avx512f", "512-bit AVX-512"), ("avx2", "256-bit AVX2"), ("avx", "256-bit AVX"))
+    vectors = next((words for name, words in widths if features.get(name)), "128-bit")
+    return f"{os.cpu_count()} cores of {llvmlite.binding.get_host_cpu_name()}, {vectors} vectors. Median (range)."

@@ -2,18 +2,17 @@
 
 import dataclasses
 import itertools
-import json
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
-from common import best_seconds, run_command
-from scipy import fft
+from common import in_turns, machine, run_command, seconds_of, spread
 
 import labctl
 from labctl.analysis.analyzer import Analyzer
+from labctl.analysis.results import Analysis
 from labctl.bench.load import build_bench
 from recordings.model import Frame, Header
 from recordings.writer import RecordingWriter
@@ -38,54 +37,71 @@ def numpy_peaks(frame: Frame) -> np.ndarray:
     return np.abs(np.fft.fft(beat / np.abs(beat), 4 * RAMP_SAMPLES)).argmax(axis=1)
 
 
-def in_memory(header: Header, frames: list[Frame], baseline: float) -> str:
-    beats = [
-        dataclasses.replace(each, channels={role: each.channels[role] for role in "iq"}) for each in frames
-    ]
-    results = []
+def numpy_rate(frame: Frame) -> float:
+    return 5 * len(frame) / seconds_of(lambda: [numpy_peaks(frame) for _ in range(5)])
 
-    def work() -> None:
-        analyzer = Analyzer(header, build_bench(header.settings))
-        for frame in repeated(beats, 2e8):
-            analyzer.feed(frame)
-        results.append(analyzer.result())
 
-    seconds, result = best_seconds(work), results[-1]
-    rate = result.periods * 2 * RAMP_SAMPLES / seconds
-    return (
-        f"{rate / 1e6:.0f} MSa/s, {rate / baseline:.1f} times NumPy; {result.lost_periods} of {result.periods}"
-        f" periods lost, scatter {result.range_std_m / result.range_bound_m:.2f} of the bound"
+def ranged(header: Header, frames: Iterable[Frame]) -> Analysis:
+    analyzer = Analyzer(header, build_bench(header.settings))
+    for frame in frames:
+        analyzer.feed(frame)
+    return analyzer.result()
+
+
+def part(frame: Frame, first: int = 0, count: int | None = None) -> Frame:
+    """Of the beat alone."""
+    stop = None if count is None else first + count
+    channels = {
+        role: dataclasses.replace(frame.channels[role], codes=frame.channels[role].codes[first:stop])
+        for role in "iq"
+    }
+    time_s, doubt_s = frame.time_s + first / 200e6, frame.time_doubt_s * (first == 0)
+    return dataclasses.replace(frame, channels=channels, time_s=time_s, time_doubt_s=doubt_s)
+
+
+def in_memory(header: Header, frames: list[Frame]) -> None:
+    beats = [part(each) for each in frames]
+    base, rate = in_turns(
+        lambda: numpy_rate(frames[0]), lambda: 2e8 / seconds_of(lambda: ranged(header, repeated(beats, 2e8)))
     )
+    result = ranged(header, beats)
+    print(f"  NumPy: {spread(base / 1e6)} MSa/s")
+    print(f"  in memory: {spread(rate / base)} times NumPy, {spread(rate / 1e6)} MSa/s")
+    print(
+        f"  {result.lost_periods} periods lost, scatter {result.range_std_m / result.range_bound_m:.2f} of the bound"
+    )
+    period = 2 * RAMP_SAMPLES
+    segments = [part(each, first, period) for each in frames for first in range(0, len(each), period)]
+    whole_s, cut_s = in_turns(
+        lambda: seconds_of(lambda: ranged(header, beats)),
+        lambda: seconds_of(lambda: ranged(header, segments)),
+    )
+    print(f"  {len(segments)} one-period segments: {spread(cut_s / whole_s)} times as long as whole frames")
 
 
-def from_file(folder: Path, header: Header, frames: list[Frame], samples: float, baseline: float) -> str:
+def from_file(folder: Path, header: Header, frames: list[Frame], samples: float) -> None:
+    """The call is timed in this process, which has started up already."""
     with RecordingWriter(path := folder / "long.h5", header, frames[0]) as writer:
         for frame in repeated(frames, samples):
             writer.append(frame)
-    labctl.measure(periods=100, out=folder / "short.h5", force=True)
-    start_up_s = min(run_command("analyze", folder / "short.h5")[1] for _ in range(3))
-    output, seconds, megabytes = min(
-        (run_command("analyze", path, "--json") for _ in range(3)), key=lambda run: run[1]
+    base, rate = in_turns(
+        lambda: numpy_rate(frames[0]), lambda: samples / seconds_of(lambda: labctl.analyze(path))
     )
-    rate = json.loads(output)["periods"] * 2 * RAMP_SAMPLES / (seconds - start_up_s)
-    return f"{rate / 1e6:.0f} MSa/s, {rate / baseline:.1f} times NumPy, {megabytes:.0f} MB, after {start_up_s:.1f} s"
+    megabytes = run_command("analyze", path)[2]
+    print(
+        f"  analyze, {samples:.0e} samples: {spread(rate / base)} times NumPy; the command takes {megabytes:.0f} MB"
+    )
 
 
 def main() -> None:
-    rows = np.ones((64, 1024), np.complex64)
-    bare = rows.size * 100 / best_seconds(lambda: [fft.fft(rows) for _ in range(100)])
+    print(machine())
     with tempfile.TemporaryDirectory() as name:
-        for impairments in ("none", "typical"):
+        for impairments in ("typical", "none"):
+            print(f"impairments {impairments}")
             header, frames = simulated(folder := Path(name), impairments)
-            baseline = len(frames[0]) / best_seconds(lambda frames=frames: numpy_peaks(frames[0]), 10)
-            print(
-                f"impairments {impairments}: NumPy {baseline / 1e6:.1f} MSa/s, bare FFT {bare / 1e6:.0f} MSa/s a core"
-            )
-            print("  in memory:", in_memory(header, frames, baseline))
+            in_memory(header, frames)
             for samples in (2e8, 2e9) if "--long" in sys.argv else (2e8,):
-                print(
-                    f"  analyze, {samples:.0e} samples:", from_file(folder, header, frames, samples, baseline)
-                )
+                from_file(folder, header, frames, samples)
 
 
 if __name__ == "__main__":

@@ -63,6 +63,8 @@ class Corrections:
         return balanced(beat, gain, phase_rad, self._value("iq_skew_s") * sample_rate_hz, offset)
 
     def applied(self, frame: BeatFrame, sweep: Sweep, sample_rate_hz: float) -> BeatFrame:
+        if not self.calibration.steps and not self.bend:
+            return frame
         beat, apd = self.balanced(frame.beat, sample_rate_hz), frame.apd
         if apd is not None and (late := round(self._value("apd_delay_s") * sample_rate_hz)):
             apd = np.roll(apd, -late)

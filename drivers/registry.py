@@ -21,6 +21,7 @@ _BUILT_IN = {
         "rigol": "rigol:Rigol",
         "lecroy": "lecroy:LeCroy",
     },
+    "digitiser": {"stream": "stream:Stream", "spectrum": "spectrum:Spectrum"},
     "laser": {"itla": "itla:Itla"},
     "bias_source": {
         "keithley-2400": "keithley_2400:Keithley2400",

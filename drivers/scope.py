@@ -62,7 +62,7 @@ class Trace:
     offset_v: float
     sample_rate_hz: float
     start_s: float
-    clip_codes: tuple[int, int]
+    clip_codes: tuple[float, float]
     trigger_s: float = 0.0
 
     def part(self, first: int, last: int) -> "Trace":
@@ -82,7 +82,10 @@ class Trace:
         return np.asarray(self.codes.astype(float) * self.scale_v + self.offset_v)
 
     def clipped(self) -> int:
-        return int(np.count_nonzero((self.codes <= self.clip_codes[0]) | (self.codes >= self.clip_codes[1])))
+        lowest, highest = self.clip_codes
+        if not len(self.codes) or (lowest < self.codes.min() and self.codes.max() < highest):
+            return 0
+        return int(np.count_nonzero((self.codes <= lowest) | (self.codes >= highest)))
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from drivers.awg import Awg, AwgLimits, Output
 from drivers.bias_source import BiasSetup, BiasSource
+from drivers.digitiser import Block, Digitiser, DigitiserSetup
 from drivers.errors import InstrumentError, UnfitError
 from drivers.laser import Laser, LaserLimits
 from drivers.power_meter import PowerMeter
@@ -21,7 +22,10 @@ __all__ = [
     "AwgLimits",
     "BiasSetup",
     "BiasSource",
+    "Block",
     "Choice",
+    "Digitiser",
+    "DigitiserSetup",
     "Emulator",
     "GeneratorEmulator",
     "InstrumentError",

@@ -10,6 +10,7 @@ import os
 import re
 import shutil
 import threading
+from collections.abc import Callable
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
@@ -47,7 +48,7 @@ class RecordingWriter:
         self._doubts = file.get(layout.TIME_DOUBTS)
         self._status_offset: int = self._status.id.get_offset()
         self._row_type, self._chunk = layout.row_dtype(self._roles), self._channels[0].chunks[0]
-        self._samples = self._count = 0
+        self._samples = self._count = self._last_first = 0
 
     def append(self, frame: Frame) -> None:
         """When it returns, the frame is safe. After a StorageError the file is closed, and says why."""
@@ -70,7 +71,15 @@ class RecordingWriter:
                 f"{cause}; the {self._count} frames before that are safe in {self._path.name}."
                 " Make room, or record to another disk"
             ) from error
+        self._last_first = self._samples
         self._samples, self._count = self._samples + len(frame), self._count + 1
+
+    def last_appended(self) -> Callable[[], dict[str, Array]]:
+        """A way to read that frame's codes back, for as long as the file is open."""
+        part = slice(self._last_first, self._samples)
+        return lambda: {
+            role: dataset[part] for role, dataset in zip(self._roles, self._channels, strict=True)
+        }
 
     def _codes(self, frame: Frame) -> list[Array]:
         lengths = {len(samples.codes) for samples in frame.channels.values()}

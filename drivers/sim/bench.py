@@ -8,6 +8,7 @@ from drivers.errors import UnfitError
 from drivers.sim.device import Device, Protocol
 from drivers.sim.emulators import supplies
 from drivers.sim.emulators.by_hand import HandRunGenerator
+from drivers.sim.emulators.digitisers import SpectrumEmulator, StreamEmulator
 from drivers.sim.emulators.itla import ItlaEmulator
 from drivers.sim.emulators.keithley_2400 import Keithley2400Emulator
 from drivers.sim.emulators.keysight_infiniium import InfiniiumEmulator
@@ -20,6 +21,7 @@ from drivers.sim.emulators.siglent_sdg import SiglentEmulator
 from drivers.sim.emulators.tektronix_awg import TektronixAwgEmulator
 from drivers.sim.emulators.tektronix_mso import TektronixMsoEmulator
 from drivers.sim.emulators.thorlabs_pm100 import Pm100Emulator
+from drivers.sim.servers.samples import CardSlot, StreamServer
 from drivers.sim.servers.tcp import SerialServer, Server, SocketServer
 from drivers.sim.servers.vicp import VicpServer
 from drivers.sim.servers.vxi11 import Vxi11Server
@@ -42,17 +44,20 @@ EMULATORS: dict[str, type[Device]] = {
     "rigol-dp800": supplies.Dp832Emulator,
     "thorlabs-pm100": Pm100Emulator,
 }
-SERVERS: dict[Protocol, type[Server]] = {
+_DIGITISERS = {"stream": StreamEmulator, "spectrum": SpectrumEmulator}
+SERVERS: dict[Protocol, Any] = {
     "socket": SocketServer,
     "vxi11": Vxi11Server,
     "vicp": VicpServer,
     "serial": SerialServer,
+    "stream": StreamServer,
+    "card": CardSlot,
 }
 
 
 def emulator_class(model: str) -> Any:
-    if model in EMULATORS:
-        return EMULATORS[model]
+    if model in (own := EMULATORS | _DIGITISERS):
+        return own[model]
     if model not in (others := registry.registered("labctl.emulators")):
         raise UnfitError(f"{model} has no emulator; give every instrument's resource")
     return registry.load(others[model])

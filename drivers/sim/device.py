@@ -6,7 +6,7 @@ from typing import ClassVar, Literal
 from drivers.sim.clock import Clock
 from drivers.sim.faults import Delivery, Faults
 
-Protocol = Literal["socket", "vxi11", "vicp", "serial"]
+Protocol = Literal["socket", "vxi11", "vicp", "serial", "stream", "card"]
 
 
 class Device(ABC):

@@ -93,6 +93,10 @@ class Shot:
         self._scene, self._inputs, self._beam, self._number = scene, inputs, beam, number
         self._stretches: dict[tuple[float, float, int], dict[str, Array]] = {}
 
+    def under(self, scene: Scene, field: SweptField | None, envelope: Signal, power: float) -> "Shot":
+        beam = dataclasses.replace(self._beam, field=field, envelope=envelope, power=power)
+        return Shot(scene, self._inputs, beam, self._number, self.time_s)
+
     def generator(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng([self._scene.seed, self._number, *stream])
 
@@ -169,6 +173,17 @@ class World(Clock):
         time_s = self._after_dead_time_s() + before_s
         return self._shot(time_s, time_s, before_s)
 
+    def set_off(self) -> Shot:
+        """The start of a stream, anywhere in the sweep. The clock goes no further, since nobody waits for its end."""
+        self.wait(self._after_dead_time_s() - self.now_s)
+        self.new_take()
+        return self._shot(self.now_s, self.now_s, 0.0)
+
+    def in_present_light(self, shot: Shot) -> Shot:
+        """For the next stretch of a stream, which shows what the instruments have done since its start."""
+        now = self.beam(drifts=False)
+        return shot.under(self.scene, now.field, now.envelope, now.power)
+
     def _after_dead_time_s(self) -> float:
         return self.now_s + DEAD_TIME_S * (1 + self._generator.random())
 
@@ -192,7 +207,7 @@ class World(Clock):
             return SILENCE
         return cable.delivered(cable.channels[0], self.scene.impairments.awg_filter)
 
-    def beam(self) -> Beam:
+    def beam(self, drifts: bool = True) -> Beam:
         scene, power = self.scene, self.wiring.laser_power()
         if self.wiring.envelope is None:
             envelope = _UNMODULATED
@@ -203,7 +218,7 @@ class World(Clock):
             step_v = 5e-4 * scene.v_pi_v
             bias_v = (
                 round(self.wiring.bias_v(), 4)
-                + round(self._drifted_v() / step_v) * step_v
+                + round((self._drifted_v() if drifts else self._drift_v) / step_v) * step_v
                 + scene.bias_offset_v
             )
             envelope = _envelope(

@@ -185,6 +185,8 @@ class VisaLink(Link):
     def _mend_socket(self) -> None:
         session = self._session()
         client = getattr(session, "interface", None)
+        if isinstance(client, socket.socket):
+            session.max_recv_size = _PIECE_BYTES  # pyvisa-py takes raw TCP in 4 kB at a time
         for owner, name in (
             (session, "interface"),
             (client, "sock"),

@@ -11,7 +11,7 @@ from dsp.ranging.kernels import cut_rows
 
 def _for_kernels(codes: Array) -> Array:
     """Two types only, so that there is little to compile."""
-    small = codes.dtype.kind in "iu" and np.can_cast(codes.dtype, np.int16)
+    small = codes.dtype.char in "hbB"
     return np.ascontiguousarray(codes, np.int16 if small else np.float32)
 
 

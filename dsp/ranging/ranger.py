@@ -41,9 +41,9 @@ class BeatFrame:
 
 def _joined(frames: list[BeatFrame]) -> BeatFrame:
     """End to end, with the first frame's timing."""
-    beats, first = [frame.beat for frame in frames], frames[0]
     if len(frames) == 1:
-        return first
+        return frames[0]
+    beats, first = [frame.beat for frame in frames], frames[0]
     if all((beat.scale, beat.offset) == (beats[0].scale, beats[0].offset) for beat in beats):
         i, q = np.concatenate([beat.i for beat in beats]), np.concatenate([beat.q for beat in beats])
         beat = dataclasses.replace(first.beat, i=i, q=q)
@@ -68,6 +68,7 @@ class Ranger:
         self._pattern = self._usable_pattern(symbols, symbol_rate_hz)
         self._search, self._tracker = Search(self._log), Tracker(self._log)
         self._run: list[BeatFrame] = []
+        self._run_samples = 0
         self._stack: list[BeatFrame] = []
         self._cursor: float | None = None  # None until some of the run has been ranged
         self._sweep: FittedSweep | None = None
@@ -91,16 +92,9 @@ class Ranger:
         if not frame.continues:
             self._end_run()
         self._run.append(frame)
-        # A search, and a faint target, may need all the periods that they can get.
-        is_easy = (
-            self._tracker.lock is not None and self._tracker.periods_wanted == 1 and self._cursor is not None
-        )
-        wanted = (
-            8 * settings.period_samples
-            if is_easy
-            else max(LONGEST_DWELL_SAMPLES, 4 * settings.period_samples)
-        )
-        if sum(len(each.beat) for each in self._run) >= wanted:
+        self._run_samples += len(frame.beat)
+        # A search and a faint target may need all the periods that they can get, and tracking is faster in long blocks.
+        if self._run_samples >= max(LONGEST_DWELL_SAMPLES, 4 * settings.period_samples):
             self._range_run(_joined(self._run))
 
     def report(self) -> RangingReport:
@@ -143,7 +137,7 @@ class Ranger:
                     or len(self._stack) * len(frame.beat) >= LONGEST_DWELL_SAMPLES / 2
                 ):
                     self._range_stack()
-        self._run, self._cursor = [], None
+        self._run, self._run_samples, self._cursor = [], 0, None
 
     def _range_stack(self) -> None:
         frames, self._stack, settings = self._stack, [], self._settings
@@ -190,6 +184,7 @@ class Ranger:
         dropped = (beat := frame.beat.since(keep)).first - frame.beat.first
         apd, sync = (None if each is None else each[dropped:] for each in (frame.apd, frame.sync))
         self._run = [dataclasses.replace(frame, beat=beat, apd=apd, sync=sync)]
+        self._run_samples = len(beat)
 
     def _range(self, stretch: Stretch, cursor: float | None) -> float:
         """Search while there is no target, and track while there is. It gives the sample to go on from."""

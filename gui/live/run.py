@@ -1,6 +1,7 @@
 """Run a bench until it is stopped, and change the envelope, the scene and the recording on the way."""
 
 import contextlib
+import dataclasses
 import functools
 import math
 import time
@@ -19,6 +20,7 @@ from labctl.bench.load import build_bench
 from labctl.bench.schema import Bench
 from labctl.errors import BenchError, InputError
 from labctl.running.bench import RunningBench, run_bench
+from labctl.running.capture import CapturedFrame
 from labctl.running.connection import Log
 from labctl.running.framing import frame_periods
 from labctl.running.hands import Hands
@@ -28,6 +30,7 @@ from labctl.running.simulation import suited
 FRAME_INTERVAL_S = 1 / 33
 _SLIDER_REST_S = 0.3
 _SIMULATED_PATTERN_PERIODS = 8
+_FOR_EVER = 10**12  # periods
 _FRAME_SAMPLES, _FEWEST_PERIODS = 16_000, 2
 
 
@@ -43,6 +46,15 @@ def live_bench(bench: Bench) -> Bench:
         return bench
     periods = min(suited(bench).envelope.pattern_periods, _SIMULATED_PATTERN_PERIODS)
     return build_bench(bench.model_dump(exclude_unset=True), {"envelope.pattern_periods": periods})
+
+
+def _head(frame: CapturedFrame, count: int) -> CapturedFrame:
+    share = min(count / len(frame), 1)
+    channels = {
+        role: dataclasses.replace(each, codes=each.codes[:count], clipped=math.ceil(each.clipped * share))
+        for role, each in frame.channels.items()
+    }
+    return dataclasses.replace(frame, channels=channels, continues=False)
 
 
 class LiveRun:
@@ -115,10 +127,13 @@ class LiveRun:
         self._health = self.health = Health(running.session)
         self._periods = live_periods(self.bench)
         self._recorded: LiveRecorder | None = None
+        self._stream: Iterator[CapturedFrame] | None = None
+        self._shown_s = 0.0
         self._task.check()
         self.activity = "Loading the waveforms"
         running.transmit()
-        self.activity = "Waiting for the first trigger"
+        running.warm_up()
+        self.activity = f"Waiting for the first {'samples' if self.bench.scope.is_digitiser else 'trigger'}"
 
     def _turn(self) -> None:
         running, start_s = self._running, time.monotonic()
@@ -132,21 +147,47 @@ class LiveRun:
         if running.steering:
             # A recording stores the scene as its truth, so the target sets off as it starts.
             running.steering.keep_in_view(restart=recorder is not self._recorded)
+            if recorder is not self._recorded:
+                self._stream = None
         self._recorded = recorder
         if start_s >= self._fit_due_s:
             self._fit_due_s, self.activity = math.inf, "Fitting the scope's ranges"
             running.refit_ranges()
+        if self.bench.scope.is_digitiser:
+            self._take_block(recorder)
+        else:
+            self._take_frame(recorder)
+        if running.steering or not (self._is_recording or self.bench.scope.is_digitiser):
+            # A frame that was late is made up for by the next.
+            self._due_s = max(self._due_s, start_s - FRAME_INTERVAL_S) + FRAME_INTERVAL_S
+            self._task.cancelled.wait(self._due_s - time.monotonic())
+
+    def _take_frame(self, recorder: LiveRecorder | None) -> None:
         with self._outliving_a_lost_trigger():
-            frame = running.frame(self._periods)
-            shot = Shot(running.header(frame.sample_rate_hz), self.bench, frame)
+            frame = self._running.frame(self._periods)
+            shot = Shot(self._running.header(frame.sample_rate_hz), self.bench, frame)
             self.trigger_problem = self.activity = None
             if recorder:
                 recorder.append(shot.header, frame)
             self._monitor.show(shot)
-        if running.steering or not self._is_recording:
-            # A frame that was late is made up for by the next.
-            self._due_s = max(self._due_s, start_s - FRAME_INTERVAL_S) + FRAME_INTERVAL_S
-            self._task.cancelled.wait(self._due_s - time.monotonic())
+
+    def _take_block(self, recorder: LiveRecorder | None) -> None:
+        """A stream is read, and recorded, without a pause. The display gets the head of a block now and then."""
+        running, now_s = self._running, time.monotonic()
+        if self._stream is None:
+            self._stream = running.frames(
+                _FOR_EVER, block_periods=self._periods if running.steering else None
+            )
+        frame = next(self._stream)
+        header, self.activity = running.header(frame.sample_rate_hz), None
+        if frame.gap:
+            self._task.events.append(f"A gap in the stream: {frame.gap}")
+        if recorder:
+            recorder.append(header, frame)
+        count = round(self._periods * self.bench.sweep.period_s * frame.sample_rate_hz)
+        if (running.steering or now_s >= self._shown_s + FRAME_INTERVAL_S) and 2 * len(frame) >= count:
+            self._shown_s = now_s
+            self._monitor.show(Shot(header, self.bench, _head(frame, count)))
 
     @contextlib.contextmanager
     def _outliving_a_lost_trigger(self) -> Iterator[None]:
@@ -171,6 +212,7 @@ class LiveRun:
             raise InputError(
                 f"the {'envelope' if is_envelope else 'scene'} was not changed: {error}"
             ) from error
+        self._stream = None  # what it has read ahead is from before the change
         before, self.bench = self.bench.sim, self._running.bench
         if is_envelope:
             self._monitor.forget_reading()

@@ -50,6 +50,7 @@ class Analyzer:
         self._scores_link = TRANSFER_KEY not in header.origin and not bench.awg.is_absent
         self._assumed = [key for key in header.origin.get("assumed", []) if key not in (overrides or {})]
         self._rate_hz = bench.scope.sample_rate_hz if RATE_KEY in (overrides or {}) else header.sample_rate_hz
+        self._sweep = bench.sweep.sweep()
         self._ranger: Ranger | None = None
         self._receiver: Receiver | None = None
         self._clipped: Counter[str] = Counter()
@@ -61,10 +62,16 @@ class Analyzer:
         """Of something outside the frames."""
         self._cautions.append(warning)
 
+    def pass_over(self, frame: Frame) -> None:
+        """A frame that there is no time for. The gap before it is still told of."""
+        self._gaps += [frame.gap] if frame.gap else []
+
     def feed(self, frame: Frame) -> None:
         bench, symbols, channels = self._bench, self._header.symbols, frame.channels
         self._samples += len(frame)
-        self._clipped.update({role: samples.clipped for role, samples in channels.items() if role != "sync"})
+        for role, samples in channels.items():
+            if samples.clipped and role != "sync":
+                self._clipped[role] += samples.clipped
         self._gaps += [frame.gap] if frame.gap else []
         apd, sync = (channels[role].codes if role in channels else None for role in ("apd", "sync"))
         if sync is not None:
@@ -84,7 +91,7 @@ class Analyzer:
                 sync,
                 frame.time_doubt_s,
             )
-            self._ranger.feed(self._corrections.applied(beats, bench.sweep.sweep(), self._rate_hz))
+            self._ranger.feed(self._corrections.applied(beats, self._sweep, self._rate_hz))
         if apd is not None and self._scores_link:
             if self._receiver is None:
                 self._receiver = Receiver(

@@ -52,4 +52,7 @@ def corrections_for(header: Header, bench: Bench) -> tuple[Corrections, list[str
     if corrections.bend and header.origin.get("kind") == "imported":
         warnings.append("An import has no trigger to resample from, so the sweep's bend was not corrected.")
         corrections = Corrections(calibration)
+    elif corrections.bend and bench.is_free_running:
+        warnings.append("There is no trigger to resample from, so the sweep's bend was not corrected.")
+        corrections = Corrections(calibration)
     return corrections, warnings

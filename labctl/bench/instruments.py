@@ -50,8 +50,12 @@ class InstrumentTable(Table):
     def has_driver(self) -> bool:
         return True
 
+    @property
+    def driver_role(self) -> str:
+        return self.role
+
     def check_model(self) -> None:
-        if not is_known(self.role, self.model):
+        if not is_known(self.driver_role, self.model):
             nearest = difflib.get_close_matches(self.model, known := self.models(), 1, 0.7)
             cure = f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(known)}"
             raise ValueError(f"there is no model {self.model!r}; {cure}")
@@ -123,14 +127,14 @@ class SweepAwgTable(GeneratorTable):
 
 
 class ScopeTable(InstrumentTable):
-    """The scope that captures the detectors."""
+    """The scope or digitiser that captures the detectors."""
 
     role = "scope"
 
     model: str = "keysight-infiniivision"
-    """Its family."""
+    """Its family; or "stream" for raw samples from tcp://HOST:PORT or a named pipe."""
     sample_rate_hz: float = Field(default=200e6, ge=1e-3, le=1e13)
-    """What to ask for. The rate that the scope really gives is recorded and used."""
+    """What to ask for. The rate that the scope really gives is recorded and used. A stream's is taken on trust."""
     apd_channel: int = Field(default=1, ge=0, le=8)
     """0 if the APD is not connected."""
     i_channel: int = Field(default=2, ge=0, le=8)
@@ -152,6 +156,15 @@ class ScopeTable(InstrumentTable):
     segment_interval_s: float | None = Field(default=None, gt=0, le=1e9, examples=[1e-3])
     """For a file with a segment in each row and no times: from the start of one row to that of the next."""
 
+    stream_channels: int | None = Field(default=None, ge=1, le=64, examples=[4])
+    """How many a stream interleaves. Unless it is set, as many as the highest channel above."""
+    sample_type: Literal["int8", "uint8", "int16", "uint16", "int32", "float32"] | None = Field(
+        default=None, examples=["int16"]
+    )
+    """Of a stream, little-endian. It is int16 unless it is set. An unsigned type has 0 V in its middle."""
+    volts_per_count: float | None = Field(default=None, ge=1e-15, le=1e6, examples=[3.05e-5])
+    """Of a stream. Unless it is set, an integer type spans -1 to 1 V, and a float is in volts."""
+
     retries: int = Field(default=3, ge=0, le=1000)
     """How many faults in a row a run outlives, by connecting again."""
 
@@ -163,6 +176,25 @@ class ScopeTable(InstrumentTable):
                 "the APD, I, Q and trigger channels must differ (0 is none), and a detector must be on one"
             )
         return self
+
+    @property
+    def ranges_v(self) -> dict[int, float | None]:
+        return {
+            channel: self.apd_range_v if role == "apd" else self.iq_range_v
+            for channel, role in self.inputs.items()
+        }
+
+    @classmethod
+    def models(cls) -> list[str]:
+        return [*super().models(), *models("digitiser")]
+
+    @property
+    def is_digitiser(self) -> bool:
+        return not is_known(self.role, self.model) and is_known("digitiser", self.model)
+
+    @property
+    def driver_role(self) -> str:
+        return "digitiser" if self.is_digitiser else self.role
 
     @property
     def inputs(self) -> dict[int, str]:

@@ -89,6 +89,8 @@ class Bench(Table):
 
     @property
     def is_free_running(self) -> bool:
+        if self.scope.is_digitiser:
+            return True
         return self.sweep_awg.is_absent if self.scope.free_running is None else self.scope.free_running
 
     @property

@@ -24,6 +24,7 @@ from labctl.cli.console import (
     show,
 )
 from labctl.cli.reports import analysis_rows
+from labctl.errors import InputError
 from labctl.paths import claim, replacing
 
 
@@ -108,6 +109,8 @@ def emulate(
     from labctl.running import simulation
 
     settings = simulation.suited(labctl.load_bench(bench, overrides(set_)))
+    if settings.scope.model == "spectrum":
+        raise InputError('a card cannot be served to another program; set scope.model = "stream"')
     path = claim(out, force, [bench] if bench else [])
     with simulation.simulate(settings) as simulated:
         with replacing(path) as draft:

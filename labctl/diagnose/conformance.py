@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import itertools
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.awg import Playback
+from drivers.digitiser import Block
 from drivers.errors import InstrumentError, NoTriggerError, UnfitError
 from drivers.scope import ScopeSetup, Vertical
 from labctl.bench.envelope import envelope_symbols
@@ -17,13 +19,14 @@ from labctl.bench.schema import Bench
 from labctl.errors import InputError, public_errors
 from labctl.paths import PathLike
 from labctl.result import Result
-from labctl.running.framing import scope_setup
+from labctl.running.framing import digitiser_setup, scope_setup
 from labctl.running.hands import Hands
 from labctl.running.measurement import measure
 from labctl.running.opening import open_session
 from labctl.running.session import Session
 from labctl.running.setup import set_up
 
+_BLOCK_SAMPLES = 1 << 15
 _Check = Callable[[Session, str], bool]
 
 
@@ -126,6 +129,48 @@ def _reports_no_trigger(session: Session, name: str) -> bool:
     return True
 
 
+def _blocks(session: Session, name: str, count: int) -> list[Block]:
+    digitiser = session.drivers[name]
+    digitiser.start(digitiser_setup(session.bench, _BLOCK_SAMPLES))
+    try:
+        return [digitiser.read(_BLOCK_SAMPLES) for _ in range(count)]
+    finally:
+        digitiser.stop()
+
+
+def _counts_its_samples(session: Session, name: str) -> bool:
+    """Its counter runs from zero through new blocks of every channel, and jumps only at a gap that it names"""
+    session.transmit(envelope_symbols(session.bench))
+    blocks = _blocks(session, name, 4)
+    is_whole = all(
+        each.traces.keys() == session.bench.scope.inputs.keys()
+        and {len(trace.codes) for trace in each.traces.values()} == {len(each)} != {0}
+        for each in blocks
+    )
+    is_counted = all(
+        (lost := later.first_sample - each.first_sample - len(each)) == 0 or (lost > 0 and bool(later.gap))
+        for each, later in itertools.pairwise(blocks)
+    )
+    are_new = len({each.traces[min(each.traces)].codes.tobytes() for each in blocks}) == len(blocks)
+    return blocks[0].first_sample == 0 and is_whole and is_counted and are_new
+
+
+def _starts_again(session: Session, name: str) -> bool:
+    """After a stop it starts again from zero, with new samples"""
+    (first,), (second,) = _blocks(session, name, 1), _blocks(session, name, 1)
+    codes = [each.traces[min(each.traces)].codes for each in (first, second)]
+    return second.first_sample == 0 and not np.array_equal(codes[0], codes[1])
+
+
+def _refuses_a_missing_channel(session: Session, name: str) -> bool:
+    """A channel that it lacks is refused"""
+    setup = dataclasses.replace(digitiser_setup(session.bench), ranges_v={999: None}, stream_channels=4)
+    with contextlib.suppress(UnfitError):
+        session.drivers[name].check(setup)
+        return False
+    return True
+
+
 def _ramps_and_ends_safe(session: Session, name: str) -> bool:
     """The bias reaches its set point, and making it safe leaves it at 0 V and off"""
     bias, setup = session.drivers[name], session.bias_setup
@@ -168,6 +213,7 @@ def _measures_the_scene(session: Session, name: str) -> bool:
 _BY_ROLE: dict[str, tuple[_Check, ...]] = {
     "awg": (_loads_in_silence, _refuses_too_much, _plays_the_volts_asked),
     "scope": (_gives_new_records, _reports_no_trigger),
+    "digitiser": (_counts_its_samples, _starts_again, _refuses_a_missing_channel),
     "bias_source": (_ramps_and_ends_safe,),
     "laser": (_lights_and_goes_dark,),
     "power_meter": (_reads_watts,),
@@ -185,9 +231,10 @@ def conform(
             raise InputError(
                 f"the bench has no {name} with a driver; choose from {', '.join(session.drivers)}"
             )
-        own = _BY_ROLE[session.bench.instruments[name].role]
+        role = session.bench.instruments[name].driver_role
+        own = (*[_serves_two_threads] * (role != "digitiser"), *_BY_ROLE[role])
         is_whole = {"awg", "sweep_awg"} <= session.drivers.keys()
-        checks = (_keeps_its_identity, _serves_two_threads, *own, *[_measures_the_scene] * is_whole)
+        checks = (_keeps_its_identity, *own, *[_measures_the_scene] * is_whole)
         return [
             _run(check, session, name)
             for check in checks

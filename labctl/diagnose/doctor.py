@@ -1,13 +1,14 @@
 """Ask each instrument who it is, and whether it can do this bench's job. No output is turned on or off."""
 
+import contextlib
 from dataclasses import dataclass, field
 
-from drivers.errors import InstrumentError
+from drivers.errors import InstrumentError, UnfitError
 from dsp.base import Array
 from labctl.bench.envelope import envelope_symbols
 from labctl.bench.load import as_bench, files_of
 from labctl.bench.schema import Bench
-from labctl.errors import InputError, State, public_errors
+from labctl.errors import BenchError, InputError, State, public_errors
 from labctl.paths import PathLike, claim
 from labctl.result import Result
 from labctl.running.connection import Connection, Log, connect
@@ -16,6 +17,7 @@ from labctl.running.hands import Request
 from labctl.running.opening import lease_on
 from labctl.running.session import Session
 from labctl.running.setup import set_up
+from labctl.running.streaming import StreamCapture
 from labctl.running.traffic_log import logging_to
 
 
@@ -88,12 +90,15 @@ def _examine(session: Session, name: str, symbols: Array) -> Finding:
         warnings += session.cautions_of(playback) if playback and name == "awg" else []
         if not driver:
             notes.append(Request(name, bench, playback).words())
+        elif name == "scope" and bench.scope.is_digitiser:
+            notes, more = _sampling(session)
+            warnings += more
         elif name == "scope":
             notes, more = _framing(session)
             warnings += more
         elif name in session.outputs.states:
             session.outputs.ask(name)
-    except (InstrumentError, InputError) as error:
+    except (BenchError, InstrumentError, InputError, UnfitError) as error:
         problem = str(error)
     problem, _, cure = problem.partition("; ")
     return Finding(
@@ -121,3 +126,14 @@ def _framing(session: Session) -> tuple[list[str], list[str]]:
         f"Its memory holds {framing.periods} periods at this rate, so frames have that many and not {wanted}."
     )
     return [note] * (framing.periods < wanted), rate_cautions(bench, framing.sample_rate_hz)
+
+
+def _sampling(session: Session) -> tuple[list[str], list[str]]:
+    """From a few periods. Their spans show a wrong type or count of channels, as nothing else in a stream can."""
+    with contextlib.closing(StreamCapture(session)) as capture:
+        frame = capture.frame(frame_periods(session.bench, 2))
+    spans = [
+        f"{role} {each.volts().min():.3g} to {each.volts().max():.3g} V"
+        for role, each in frame.channels.items()
+    ]
+    return [f"Samples came: {', '.join(spans)}."], rate_cautions(session.bench, frame.sample_rate_hz)

@@ -47,6 +47,10 @@ def replay(path: PathLike) -> Replay:
 
 def _replay(entries: list[Entry]) -> Replay:
     heading, bench, logged = entries[0], build_bench(entries[1]["bench"]), entries[-1]["outcome"]
+    if bench.scope.is_digitiser:
+        raise InputError(
+            "a log holds none of a digitiser's samples, so it cannot be replayed; read it as text"
+        )
     resources = {name: str(table.resource) for name, table in bench.instruments.items()} | {CLOCK: CLOCK}
     links = {
         name: ReplayLink(resource, (entry for entry in entries if entry.get("instrument") == name))

@@ -3,9 +3,10 @@
 import contextlib
 import dataclasses
 import functools
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 
 from dsp.base import Array
+from labctl.analysis.warm_up import warm_up
 from labctl.bench.envelope import envelope_symbols
 from labctl.bench.load import Overrides, load_bench
 from labctl.bench.schema import Bench
@@ -21,6 +22,7 @@ from labctl.running.opening import open_session
 from labctl.running.session import Session
 from labctl.running.setup import Setup
 from labctl.running.steering import Steering
+from labctl.running.streaming import StreamCapture
 from recordings.model import Header
 
 # What can change with the outputs on. A limit never does.
@@ -56,7 +58,7 @@ class RunningBench:
         self.session = session
         self.steering = Steering(session.simulated) if session.simulated else None
         self._symbols: Array | None = None
-        self._capture = Capture(session)
+        self._capture = StreamCapture(session) if self.bench.scope.is_digitiser else Capture(session)
         self._hold: Hold | None = None
         self._is_loaded = self._are_ranges_fitted = self._has_captured = False
 
@@ -88,7 +90,9 @@ class RunningBench:
                 raise InputError(
                     f'{key} is a table; name each key in it with a dot, as in {{"envelope.nsp": 0.9}}'
                 )
-            if not can_change(key) and load_bench(self.bench, {key: value}).as_dict() != self.bench.as_dict():
+            is_senders = key == "scope.sample_rate_hz" and self.bench.scope.model == "stream"
+            is_fixed = is_senders or not can_change(key)
+            if is_fixed and load_bench(self.bench, {key: value}).as_dict() != self.bench.as_dict():
                 raise InputError(
                     f"{key} cannot change while the outputs are on; open the bench again with it"
                 )
@@ -127,10 +131,19 @@ class RunningBench:
             if self.steering:
                 self.steering.keep_in_view(restart=True)
 
-    def frames(self, periods: int, most_segments: int | None = None) -> Iterator[CapturedFrame]:
-        """Until there are `periods` in all. Between them the bias is held."""
+    def warm_up(self) -> None:
+        """A real digitiser would overrun while the analysis is compiled."""
+        if self.bench.scope.is_digitiser and not self.session.simulated:
+            warm_up(self.bench.scope.sample_type or "int16")
+
+    def frames(
+        self, periods: int, most_segments: int | None = None, block_periods: int | None = None
+    ) -> Generator[CapturedFrame]:
+        """Until there are `periods` in all. Between them the bias is held. The last argument is a digitiser's."""
         self._get_ready()
-        for frame in self._capture.frames(periods, most_segments):
+        if is_stream := isinstance(self._capture, StreamCapture):
+            self._tick()
+        for frame in self._capture.frames(periods, block_periods if is_stream else most_segments):
             yield frame
             self._tick()
             self._get_ready()
@@ -138,7 +151,8 @@ class RunningBench:
     def frame(self, periods: int) -> CapturedFrame:
         """One shot, with fewer periods if the scope's memory holds no more."""
         self._tick()
-        return next(self.frames(periods, most_segments=1))
+        self._get_ready()
+        return self._capture.frame(periods)
 
     def longest_frame(self, periods: int) -> int:
         """How many of these periods one frame can hold."""
@@ -153,6 +167,10 @@ class RunningBench:
         return new_header(
             sample_rate_hz, setup.bench, origin, self._symbols, "", identities, setup.stored_calibration
         )
+
+    def close(self) -> None:
+        if isinstance(self._capture, StreamCapture):
+            self._capture.close()
 
     def _tick(self) -> None:
         if self._hold:
@@ -175,5 +193,8 @@ def run_bench(
     lease: Lease | None = None,
     hands: Hands | None = None,
 ) -> Iterator[RunningBench]:
-    with open_session(setup, laser_on, log, lease, hands) as session:
-        yield RunningBench(session)
+    with (
+        open_session(setup, laser_on, log, lease, hands) as session,
+        contextlib.closing(RunningBench(session)) as running,
+    ):
+        yield running

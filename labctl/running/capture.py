@@ -19,12 +19,12 @@ from recordings.model import Frame, Samples
 _PROBE_SAMPLES = 1 << 17
 _WIDEST_RANGE_V = 8.0  # a scope that stops short of it gives its own widest
 _HEADROOM = 1.4  # noise reaches further in a long recording than in the probe
-_FINEST_STAMP_S = 1e-6
+FINEST_STAMP_S = 1e-6
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CapturedFrame(Frame):
-    """A frame from the scope. It holds whole periods, at the sample rate that the scope really gave."""
+    """At the sample rate that was really given. A scope's holds whole periods, and a digitiser's begins anywhere."""
 
     sample_rate_hz: float
     periods: int
@@ -68,13 +68,16 @@ class Capture:
             # The scope's own stamps give the times between segments, and the bench's clock the end of the last.
             end_s = last.trigger_s + last.start_s + len(last.codes) / last.sample_rate_hz
             first_trigger_s = (earliest_s + latest_s) / 2 - end_s
-            doubt_s = max((latest_s - earliest_s) / math.sqrt(12), _FINEST_STAMP_S)
+            doubt_s = max((latest_s - earliest_s) / math.sqrt(12), FINEST_STAMP_S)
             for traces in segments:
                 if periods > 0:
                     yield (
                         frame := self._frame(traces, first_trigger_s, doubt_s, min(framing.periods, periods))
                     )
                     periods, doubt_s = periods - frame.periods, 0.0
+
+    def frame(self, periods: int) -> CapturedFrame:
+        return next(self.frames(periods, most_segments=1))
 
     def longest_frame(self, periods: int) -> int:
         return self._framing(periods).periods
@@ -152,10 +155,7 @@ class Capture:
     def fit_ranges(self) -> None:
         """Narrow each open range onto its signal, from records long enough to hold the rare levels."""
         bench, table = self._bench, self._bench.scope
-        fixed = {
-            channel: table.apd_range_v if role == "apd" else table.iq_range_v
-            for channel, role in table.inputs.items()
-        }
+        fixed = table.ranges_v
         self._verticals = {
             channel: Vertical(range_v or _WIDEST_RANGE_V) for channel, range_v in fixed.items()
         }

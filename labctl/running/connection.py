@@ -44,7 +44,7 @@ def addresses_of(
                     f"{name}.resource is missing; give every instrument's address, or none to simulate"
                 )
             addresses[name] = Address(
-                table.role,
+                table.driver_role,
                 table.model,
                 table.resource,
                 table.timeout_s,

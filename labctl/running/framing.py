@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from drivers.digitiser import DigitiserSetup
 from drivers.errors import UnfitError
 from drivers.scope import Scope, ScopeSetup, TimeBase, Vertical
 from dsp.link.receiver import check_sampling
@@ -13,6 +14,7 @@ from labctl.quantities import engineering
 MAX_FRAME_SAMPLES = 16_000_000
 FRAME_SAMPLES = 1_000_000
 _FEWEST_PERIOD_SAMPLES = 32
+_LONGEST_BLOCK_S, _FEWEST_BLOCK_PERIODS = 0.1, 8
 _ROUNDING = 1e-6
 
 
@@ -38,6 +40,20 @@ def frame_periods(bench: Bench, periods: int) -> int:
         with public_errors():
             check_sampling(bench.scope.sample_rate_hz, bench.symbol_rate_hz)
     return wanted + wanted % 2
+
+
+def stream_periods(bench: Bench, periods: int) -> int:
+    """In one frame of a digitiser. A slow one gives shorter frames, so that each is soon on the disk."""
+    soon = bench.scope.frame_periods or max(
+        int(_LONGEST_BLOCK_S / bench.sweep.period_s), _FEWEST_BLOCK_PERIODS
+    )
+    return min(frame_periods(bench, periods), soon)
+
+
+def digitiser_setup(bench: Bench, block_samples: int = FRAME_SAMPLES) -> DigitiserSetup:
+    table = bench.scope
+    form = table.stream_channels, table.sample_type, table.volts_per_count
+    return DigitiserSetup(table.ranges_v, table.sample_rate_hz, block_samples, *form)
 
 
 def scope_setup(

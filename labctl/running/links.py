@@ -41,6 +41,12 @@ def make_drivers(
         if twin and type(drivers[twin]) is kind:
             drivers[name] = drivers[twin]
         else:
-            drivers[name] = kind(link_to(name, address, kind.is_serial))
+            is_linked = address.role != "digitiser"
+            reach = (
+                [link_to(name, address, kind.is_serial)]
+                if is_linked
+                else [address.resource, address.timeout_s]
+            )
+            drivers[name] = kind(*reach)
             drivers[name].name, drivers[name].accepts_any_identity = name, address.accepts_any_identity
     return drivers

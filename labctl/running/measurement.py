@@ -1,10 +1,13 @@
 """Measure: transmit, capture, record and analyse."""
 
+import contextlib
 import itertools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from drivers.digitiser import StreamEndedError
 from labctl.analysis.analyzer import Analyzer
 from labctl.analysis.results import Analysis
 from labctl.bench.envelope import envelope_symbols
@@ -13,7 +16,9 @@ from labctl.bench.schema import Bench
 from labctl.errors import InputError, public_errors
 from labctl.paths import PathLike, claim_each
 from labctl.progress import Progress, silent
+from labctl.running.backlog import Backlog
 from labctl.running.bench import RunningBench, run_bench
+from labctl.running.capture import CapturedFrame
 from labctl.running.framing import frame_periods
 from labctl.running.hands import Hands, folder_beside
 from labctl.running.recorder import Recorder
@@ -70,16 +75,54 @@ def checked_periods(bench: Bench, periods: Any) -> int:
 
 def take(running: RunningBench, periods: int, recorder: Recorder, progress: Progress = silent) -> Analyzer:
     """Capture, record and analyse. The result is left to be worked out, perhaps with the outputs off."""
+    running.warm_up()
     running.start_afresh()
-    frames = running.frames(periods)
-    first, done = next(frames), 0
-    header = running.header(first.sample_rate_hz)
-    analyzer = Analyzer(header, running.bench)
-    with recorder:
-        for frame in itertools.chain([first], frames):
-            recorder.append(header, frame)
-            progress(done := done + frame.periods, periods)
-            analyzer.feed(frame)
+    with contextlib.closing(running.frames(periods)) as others:
+        header = running.header((first := next(others)).sample_rate_hz)
+        analyzer = Analyzer(header, running.bench)
+
+        def recorded() -> Iterator[CapturedFrame]:
+            done = 0
+            for frame in itertools.chain([first], others):
+                recorder.append(header, frame)
+                progress(done := done + frame.periods, periods)
+                yield frame
+
+        if running.bench.scope.is_digitiser:
+            _take_stream(recorded(), recorder, analyzer, running.session.setup.is_simulated)
+        else:
+            with recorder:
+                for frame in recorded():
+                    analyzer.feed(frame)
     if recorder.remark:
         analyzer.warn(f"The older file is open in another program. {recorder.remark}.")
     return analyzer
+
+
+def _take_stream(
+    frames: Iterator[CapturedFrame], recorder: Recorder, analyzer: Analyzer, can_wait: bool
+) -> None:
+    """A stream that ends early still gives a result. An analysis that fails leaves the recording whole."""
+    backlog, ending = Backlog(analyzer, can_wait), None
+    with recorder, contextlib.closing(backlog):
+        try:
+            for frame in frames:
+                backlog.add(frame, stored := recorder.stored(frame))
+                if stored is None:
+                    backlog.raise_error()
+        except StreamEndedError as error:
+            ending = str(error)
+        backlog.catch_up()
+        recorder.close(ending)
+    backlog.raise_error()
+    if ending:
+        analyzer.warn(f"The stream ended early, after {backlog.periods:,} periods: {ending}.")
+    if skipped := backlog.skipped_periods:
+        cure = (
+            "labctl analyze ranges all of the recording"
+            if recorder.frames
+            else "Record with --out to keep all"
+        )
+        analyzer.warn(
+            f"Analysis fell behind, and skipped {skipped:,} of {backlog.periods:,} periods. {cure}."
+        )

@@ -2,12 +2,14 @@
 
 import dataclasses
 import threading
+from collections.abc import Callable
 from pathlib import Path
 from types import TracebackType
 from typing import Self
 
 from labctl.errors import InputError
 from labctl.paths import Successor, claim
+from labctl.running.capture import FINEST_STAMP_S
 from labctl.running.signals import uninterrupted
 from recordings.model import Frame, Header
 from recordings.writer import RecordingWriter
@@ -39,13 +41,35 @@ class Recorder:
             if self.is_closed or self._wanted is None:
                 return
             if self._writer is None:
-                self._zero_s, frame = frame.time_s, dataclasses.replace(frame, gap="")
+                # Without a doubt in its first frame, a file keeps none for the others.
+                self._zero_s, doubt_s = frame.time_s, frame.time_doubt_s or FINEST_STAMP_S
+                frame = dataclasses.replace(frame, gap="", continues=False, time_doubt_s=doubt_s)
                 self._writer = self._begin(
                     self._wanted, dataclasses.replace(header, notes=self._notes), frame
                 )
             self._writer.append(dataclasses.replace(frame, time_s=frame.time_s - self._zero_s))
             self.frames += 1
             self.bytes += sum(samples.codes.nbytes for samples in frame.channels.values())
+
+    def stored(self, frame: Frame) -> Callable[[], Frame] | None:
+        """For the frame that was appended last: a way to read it back until the file is closed. It keeps no codes."""
+        if self._writer is None:
+            return None
+        read = self._writer.last_appended()
+        scales = {
+            role: dataclasses.replace(each, codes=each.codes[:0].copy())
+            for role, each in frame.channels.items()
+        }
+        empty = dataclasses.replace(frame, channels=scales)
+
+        def fetch() -> Frame:
+            with self._lock:
+                channels = {
+                    role: dataclasses.replace(scales[role], codes=each) for role, each in read().items()
+                }
+            return dataclasses.replace(empty, channels=channels)
+
+        return fetch
 
     def _begin(self, wanted: Path, header: Header, first: Frame) -> RecordingWriter:
         file = Successor(claim(wanted, self._force))

@@ -26,7 +26,7 @@ from labctl.bench.playback import (
 from labctl.bench.schema import Bench
 from labctl.errors import BenchError, InputError, State
 from labctl.running.connection import Connection, wiring_of
-from labctl.running.framing import Framing, fit_frames
+from labctl.running.framing import Framing, digitiser_setup, fit_frames
 from labctl.running.hands import Hands, Request, cannot_turn_off
 from labctl.running.outputs import Outputs
 from labctl.running.signals import raise_if_interrupted
@@ -118,7 +118,9 @@ class Session:
             if name == "sweep_awg":
                 self._check_sharing()
                 return sweep_playback(bench, self.limits(name))
-            if name == "scope":
+            if name == "scope" and bench.scope.is_digitiser:
+                self.drivers[name].check(digitiser_setup(bench))
+            elif name == "scope":
                 self.fit_frames(2)
             elif name == "laser" and self.laser and bench.laser:
                 self.laser.check(bench.laser.power_dbm, bench.sweep.carrier_hz)

@@ -20,6 +20,7 @@ from labctl.bench.playback import cable_span_v, manual_playback, sweeps_by_itsel
 from labctl.bench.schema import Bench
 from labctl.bench.simulated import DEFAULT_COMM_SNR_DB, DEFAULT_SENSING_SNR_DB
 from labctl.errors import InputError
+from labctl.running.framing import digitiser_setup
 
 _LEAST_PEAK_V = 3.0  # an AWG that gives less gets an amplifier
 _PEAK_A_V_PI = 0.55
@@ -168,7 +169,9 @@ def _devices(bench: Bench, by_hand: dict[str, HandRunGenerator]) -> tuple[World,
         nominal_w = 1e-3 * 10 ** (bench.laser.power_dbm / 10)
         wiring = dataclasses.replace(wiring, laser_power=lambda: devices["laser"].power_w() / nominal_w)
     world = World(scene_of(bench), wiring)
-    devices |= {name: kinds[name](world) for name in ("scope", "power_meter") if name in kinds}
+    devices["scope"] = kinds["scope"](world, *[digitiser_setup(bench)] * bench.scope.is_digitiser)
+    if bench.power_meter:
+        devices["power_meter"] = kinds["power_meter"](world)
     if bench.sim.scope_memory_points:
         devices["scope"].memory_points = bench.sim.scope_memory_points
     return world, devices

@@ -291,3 +291,22 @@ def test_ranging_alone_runs_in_the_window(user):
     user.press("run")
     assert user.sees("Range", 5, 0.002)
     assert (user.figure("Rate"), "awg" in states(user.window)) == (None, False)
+
+
+@pytest.mark.parametrize("is_served", [False, True])
+def test_a_stream_is_shown_and_recorded_without_a_gap(user, is_served):
+    with addressed_bench(**{"scope.model": "stream", "scope.frame_periods": 16}) as (bench, _):
+        user.desk.set_bench(
+            bench if is_served else labctl.load_bench(overrides={"scope.model": "stream"}), None
+        )
+        user.press("run")
+        assert user.sees("Range", 5, 0.002)
+        user.press("record")
+        user.wait(lambda: user.desk.recorder and user.desk.recorder.frames >= 6)
+        user.press("run")
+        user.wait_idle()
+    (path,) = user.folder.glob("*.h5")
+    with labctl.open_recording(path) as recording:
+        assert recording.table["continues"].tolist() == [0] + [1] * (len(recording) - 1)
+    result = labctl.analyze(path)
+    assert (result.range_m, result.lost_periods, user.errors) == (pytest.approx(5, abs=1e-3), 0, [])

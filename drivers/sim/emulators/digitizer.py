@@ -1,5 +1,6 @@
 """What the emulated scopes share: arming, triggering, and the converter."""
 
+import functools
 import math
 import re
 from abc import ABC, abstractmethod
@@ -13,6 +14,7 @@ from drivers.sim.messages import Command
 from drivers.sim.settings import CommandError
 from drivers.sim.world import Shot, World
 from dsp.base import Array
+from dsp.compiled import in_parallel
 
 _ALL = slice(None)
 _LIMITED_BAND_HZ = 20e6
@@ -177,8 +179,7 @@ class ScopeEmulator(Emulator, ABC):
         step = 2.0**-self.bits if impairments.quantization else 0.0
         if impairments.effective_bits:
             variance = max(4.0**-impairments.effective_bits - step**2, 0) / 12
-            noise = shot.generator(channel, first).standard_normal(points, np.float32)
-            shares += np.multiply(noise, math.sqrt(variance), out=noise)
+            shares += _white_noise(shot.generator(channel, first), math.sqrt(variance), points)
         if step:
             shares /= step
             np.multiply(np.rint(shares, out=shares), step, out=shares)
@@ -215,6 +216,22 @@ class KeyedScopeEmulator(ScopeEmulator):
     @command("TRIGger:FORCe", "TFORce")
     def force(self) -> None:
         super().force()
+
+
+def _white_noise(generator: np.random.Generator, deviation: float, points: int) -> Array:
+    """Drawn on two cores."""
+
+    def fill(own: np.random.Generator, half: Array) -> None:
+        own.standard_normal(dtype=np.float32, out=half)
+        half *= deviation
+
+    noise = np.empty(points, np.float32)
+    jobs = [
+        functools.partial(fill, *each)
+        for each in zip(generator.spawn(2), np.array_split(noise, 2), strict=True)
+    ]
+    in_parallel(jobs)
+    return noise
 
 
 def channel_number(name: str) -> int:
