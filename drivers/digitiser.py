@@ -86,7 +86,10 @@ class Digitiser(Instrument, ABC):
 
     @abstractmethod
     def read(self, samples: int) -> Block:
-        """Wait for the next block, of about so many samples. An overrun is that block's `gap`."""
+        """Wait for the next block, of about so many samples. An overrun is that block's `gap`.
+
+        Its arrays are kept, so they must be new. Raise StreamEndedError once the source has no more.
+        """
 
     @abstractmethod
     def stop(self) -> None:

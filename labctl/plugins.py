@@ -2,7 +2,7 @@
 
 from drivers.awg import Awg, AwgLimits, Output
 from drivers.bias_source import BiasSetup, BiasSource
-from drivers.digitiser import Block, Digitiser, DigitiserSetup
+from drivers.digitiser import Block, Digitiser, DigitiserSetup, StreamEndedError
 from drivers.errors import InstrumentError, UnfitError
 from drivers.laser import Laser, LaserLimits
 from drivers.power_meter import PowerMeter
@@ -41,6 +41,7 @@ __all__ = [
     "ScopeSetup",
     "Screen",
     "Signal",
+    "StreamEndedError",
     "SupplyEmulator",
     "Switch",
     "TimeBase",

@@ -15,7 +15,7 @@ from dsp.base import Array
 
 _POLL_S = 0.05
 _SLOWEST_BLOCK_S = 0.25  # what has come by then is handed on
-_MOST_BACKLOG_BYTES = 1 << 25  # more than the buffers of both ends of a connection
+_BUFFERED_BYTES = 1 << 25  # more than the buffers of both ends of a connection
 
 
 class StreamFormat:
@@ -65,29 +65,51 @@ class Stream(Digitiser):
             self._count, self._buffer = 0, memoryview(bytearray(1 << 16))
             self._stopped.clear()
             if self._bytes:
+                self._is_kept = True
                 self._drop_backlog(self._bytes)
             if not self._bytes:
-                self._bytes, self._spare = ByteStream(self.resource, self.timeout_s), b""
+                self._connect_to_sender()
 
     def _drop_backlog(self, source: ByteStream) -> None:
-        """What has waited since the last read: until the line is quiet, or all that a live sender can have made."""
-        row_bytes = self._format.row_bytes
-        due = (time.perf_counter() - self._heard_s) * self._setup.sample_rate_hz * row_bytes
-        left = min(due, _MOST_BACKLOG_BYTES)
+        """What has waited since the last read: until the line is quiet, or has caught up with a live sender.
+
+        A backlog that takes too long gives way to a new connection.
+        """
+        row_bytes, start_s = self._format.row_bytes, time.perf_counter()
+        bytes_per_s, dropped, lap_s, lap_end = (
+            self._setup.sample_rate_hz * row_bytes,
+            0,
+            start_s,
+            _BUFFERED_BYTES,
+        )
         try:
-            while left > 0 and (count := source.read_into(self._buffer, _POLL_S / 5)):
-                stale, left = self._spare + self._buffer[:count], left - count
+            while dropped < ((now_s := time.perf_counter()) - self._heard_s) * bytes_per_s:
+                if now_s > start_s + self.timeout_s:
+                    if (
+                        tcp_address(self.resource) is None
+                    ):  # a pipe that is opened again may go on in mid-sample
+                        raise InstrumentError(f"{self.resource} is far behind; restart its writer", self.name)
+                    raise EOFError
+                if dropped >= lap_end:
+                    if 1.2 * (now_s - lap_s) * bytes_per_s > _BUFFERED_BYTES:
+                        return  # it comes hardly faster than it is made, so none is waiting
+                    lap_s, lap_end = now_s, dropped + _BUFFERED_BYTES
+                if not (count := source.read_into(self._buffer, _POLL_S / 2)):
+                    return
+                stale, dropped = self._spare + self._buffer[:count], dropped + count
                 self._spare = stale[len(stale) - len(stale) % row_bytes :]
         except EOFError:
             self._disconnect()
+
+    def _connect_to_sender(self) -> None:
+        self._bytes, self._spare, self._is_kept = ByteStream(self.resource, self.timeout_s), b"", False
 
     def read(self, samples: int) -> Block:
         with self._reading:
             row_bytes = self._format.row_bytes
             if len(self._buffer) < samples * row_bytes:
                 self._buffer = memoryview(bytearray(samples * row_bytes))
-            last_s, asked_s = self._heard_s, time.perf_counter()
-            filled, begun_s = self._fill(self._buffer[: samples * row_bytes])
+            filled, pause_s, was_ours = self._fill(self._buffer[: samples * row_bytes])
             self._spare = bytes(self._buffer[filled - filled % row_bytes : filled])
             rows = np.frombuffer(self._buffer, self._format.type, filled // row_bytes * self._format.channels)
             traces = {
@@ -95,15 +117,16 @@ class Stream(Digitiser):
                 for each in self._setup.ranges_v
             }
             first, self._count = self._count, self._count + filled // row_bytes
-        if first and (pause_s := begun_s - last_s) > self.longest_pause_s:
-            cause = "the sender stalled" if begun_s - asked_s > pause_s / 2 else "the reading was held up"
+        if pause_s > self.longest_pause_s:
+            cause = "the reading was held up" if was_ours else "the sender stalled"
             return Block(traces, first, f"{cause} for {pause_s:.1f} s, so samples may be missing", pause_s)
         return Block(traces, first)
 
-    def _fill(self, into: memoryview) -> tuple[int, float]:
-        """A sample or more, and when the first came. A pause ends a block, so it is never inside one."""
+    def _fill(self, into: memoryview) -> tuple[int, float, bool]:
+        """A sample or more; the longest pause in the flow; and whether most of that passed with nobody listening."""
         filled, row_bytes, asked_s = len(self._spare), self._format.row_bytes, time.perf_counter()
         into[:filled], begun_s = self._spare, math.inf
+        longest, listened_s, is_flowing = (0.0, False), 0.0, self._count > 0
         while filled < len(into) and (now_s := time.perf_counter()) < begun_s + _SLOWEST_BLOCK_S:
             if self._stopped.is_set() or self.abandon.is_set():
                 self._spare = bytes(into[filled - filled % row_bytes : filled])
@@ -116,9 +139,19 @@ class Stream(Digitiser):
                 self._disconnect()
                 if filled >= row_bytes:
                     break
+                if (
+                    self._is_kept and not self._count
+                ):  # it overran while the bench was idle, and has closed only now
+                    self._connect_to_sender()
+                    filled = 0
+                    continue
                 raise StreamEndedError(self._why_ended(filled), self.name) from None
             if count:
-                self._heard_s = time.perf_counter()
+                pause_s, self._heard_s = time.perf_counter() - self._heard_s, time.perf_counter()
+                longest = max(longest, (pause_s * is_flowing, listened_s < pause_s / 2))
+                listened_s, is_flowing = 0.0, True
+            else:
+                listened_s += _POLL_S
             if filled >= row_bytes:
                 begun_s = min(begun_s, self._heard_s)
             elif now_s > asked_s + self.timeout_s:
@@ -128,7 +161,7 @@ class Stream(Digitiser):
                     " scope.timeout_s",
                     self.name,
                 )
-        return filled, begun_s
+        return filled, *longest
 
     def _why_ended(self, spare_bytes: int) -> str:
         words = f"{self.resource} closed after {self._count:,} samples"
@@ -137,7 +170,7 @@ class Stream(Digitiser):
                 f"{words} and {spare_bytes} of the {self._format.row_bytes} bytes of another, which were dropped;"
                 " check scope.stream_channels and scope.sample_type, and the sender"
             )
-        return f"{words}; check the sender, or ask for fewer periods"
+        return f"{words}; check the sender{', or ask for fewer periods' * bool(self._count)}"
 
     def _trace(self, codes: Array) -> Trace:
         form = self._format

@@ -215,3 +215,7 @@ class Ranger:
                 return cursor
             self._sweep = self._log.sweep if self._sweep.is_oriented else self._sweep
             cursor = ramps.next_start
+            if tracker.has_slipped:
+                tracker.has_slipped, self._sweep = False, None
+                if pattern:
+                    pattern.timeline.restart()

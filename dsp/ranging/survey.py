@@ -29,10 +29,15 @@ class Watch:
         self._held, self._next, self._unexplained = periods, 2 * periods, 0.0
         self._has_looked_long = False
 
-    def parts_to_survey(self, stretch: Stretch, ramps: Ramps, block: Block, has_lost: bool) -> list[slice]:
+    def events(self, block: Block) -> list[int]:
+        """The first period of a block in which power appeared or the target was lost, if there is one."""
+        return sorted([*self._new_power(block), *_loss(block)])[:1]
+
+    def parts_to_survey(
+        self, stretch: Stretch, ramps: Ramps, events: list[int], has_lost: bool
+    ) -> list[slice]:
         dwell, count = stretch.dwell_periods, len(ramps)
         self._held += count
-        events = sorted([*self._new_power(block), *_loss(block)])[:1]
         parts = [slice(first := max(min(place, count - dwell // 2), 0), first + dwell) for place in events]
         # Once, early on, a longer dwell finds the weak neighbours of the first target.
         ends = stretch.beat.end - ramps.end < 2 * sum(ramps.usable)

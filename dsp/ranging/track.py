@@ -14,6 +14,7 @@ from dsp.ranging.echo import EchoPattern
 from dsp.ranging.lock import Block, Lock
 from dsp.ranging.log import RangingLog
 from dsp.ranging.series import Track
+from dsp.ranging.slips import slip_samples
 from dsp.ranging.stretch import Stretch
 from dsp.ranging.survey import LOST_PERIODS, Watch, survey
 from dsp.ranging.verify import rejection
@@ -29,6 +30,7 @@ class Tracker:
 
     def __init__(self, log: RangingLog) -> None:
         self.lock: Lock | None = None
+        self.has_slipped = False  # for the ranger to see, and to clear
         self._log, self._ids, self._block_periods = log, 0, 0
         self._watch, self._agreement = Watch(0), Agreement()
         self._unseen: Counter[int] = Counter()
@@ -64,13 +66,16 @@ class Tracker:
             and block.is_steady
         ):
             ramps, block = ramps[:-missed], block.head(len(ramps) - missed)
+        events = self._watch.events(block)
+        if events and (slip := slip_samples(lock, stretch, ramps[events[0] : events[0] + 1])):
+            return self._give_up_the_sweep(lock, ramps[: events[0] + 1], block, slip)
         self._log.add_periods(ramps.times_s)
         self._log.add(lock, block, len(ramps))
         self._block_periods = max(2 * len(ramps), self._block_periods)
         lock = self._directed(lock)
         self.lock = self._without_the_lost(lock, block)
         parts = self._watch.parts_to_survey(
-            stretch, ramps, block, self.lock is None or self.lock.echoes != lock.echoes
+            stretch, ramps, events, self.lock is None or self.lock.echoes != lock.echoes
         )
         if self.lock and self.lock.echoes[0] is lock.echoes[0] and stretch.marks is None:
             # A trigger sets the sweep anew in each frame, and a free run goes on into the next block.
@@ -80,6 +85,16 @@ class Tracker:
                 self._log.sweep = self.lock.sweep
         for part in parts:
             self._survey(lock, block, stretch, ramps, part, pattern)
+        return ramps
+
+    def _give_up_the_sweep(self, lock: Lock, ramps: Ramps, block: Block, slip: float) -> Ramps:
+        self._log.add_periods(ramps.times_s)
+        self._log.add(lock, block.head(len(ramps)), len(ramps))
+        self._log.warn(
+            f"The sweep jumps by {abs(slip):.0f} samples at {ramps.times_s[-1]:.4g} s, and was found anew. Samples"
+            " seem to be missing there, so later times are too early; check the sender for overruns."
+        )
+        self.lock, self.has_slipped = None, True
         return ramps
 
     def _next_block(self, lock: Lock, stretch: Stretch, first: float) -> Ramps:

@@ -212,7 +212,6 @@ class LiveRun:
             raise InputError(
                 f"the {'envelope' if is_envelope else 'scene'} was not changed: {error}"
             ) from error
-        self._stream = None  # what it has read ahead is from before the change
         before, self.bench = self.bench.sim, self._running.bench
         if is_envelope:
             self._monitor.forget_reading()

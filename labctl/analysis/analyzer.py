@@ -127,7 +127,18 @@ class Analyzer:
             *self._warnings(),
         ]
         warnings += [warning for report in (ranging, link) if report for warning in report.warnings]
+        if self._bench.scope.model == "stream" and self._may_be_misread(ranging):
+            warnings.append(
+                "A misread stream looks like this too. Check scope.stream_channels and scope.sample_type."
+            )
         return Analysis(**values, source=str(self._header.origin.get("kind", "unknown")), warnings=warnings)
+
+    def _may_be_misread(self, ranging: RangingReport | None) -> bool:
+        """Bytes in the wrong places fill the converter's range, stretch the sweep, or show nothing."""
+        is_clipped = max(self._clipped.values(), default=0) > _CLIPPED_SHARE * self._samples
+        if ranging is None or is_clipped:
+            return is_clipped
+        return not ranging.targets or abs((ranging.period_s or 0) / self._sweep.period_s - 1) > 0.01
 
     def _warnings(self) -> list[str]:
         warnings = [
@@ -137,7 +148,7 @@ class Analyzer:
         ]
         if self._gaps:
             warnings.append(
-                f"The recording has {len(self._gaps)} gaps from faults. The first: {self._gaps[0]}"
+                f"The recording has gaps from faults, {len(self._gaps)} in all. The first: {self._gaps[0]}"
             )
         unused = {"sweep.period_s"} if self._has_sync else set()
         if assumed := [

@@ -16,7 +16,7 @@ from drivers.scope import ScopeSetup, Vertical
 from labctl.bench.envelope import envelope_symbols
 from labctl.bench.load import build_bench
 from labctl.bench.schema import Bench
-from labctl.errors import InputError, public_errors
+from labctl.errors import InputError, LabctlError, public_errors
 from labctl.paths import PathLike
 from labctl.result import Result
 from labctl.running.framing import digitiser_setup, scope_setup
@@ -246,6 +246,6 @@ def _run(check: _Check, session: Session, name: str) -> Check:
     try:
         problem = None if check(session, name) else "it is not so"
     except Exception as error:  # the driver may be anybody's
-        problem = str(error) if isinstance(error, InstrumentError) else repr(error)
+        problem = str(error) if isinstance(error, InstrumentError | LabctlError) else repr(error)
     session.check_not_stopped()  # a check that was cut short says nothing of the driver
     return Check(str(check.__doc__), problem is None, problem)

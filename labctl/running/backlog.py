@@ -1,6 +1,7 @@
 """Analyse a stream on a thread of its own, so that analysis never holds the recording up."""
 
 import dataclasses
+import itertools
 import math
 import threading
 import time
@@ -74,21 +75,21 @@ class Backlog:
             self._error = error
 
     def catch_up(self) -> None:
-        """What is in memory is always analysed, and the rest for as long again as the capture took."""
+        """For as long again as the capture took. What is next in line in memory is analysed even after that."""
         now_s = time.monotonic()
         until_s = math.inf if self._can_wait else now_s + max(now_s - self._start_s, _LEAST_CATCH_UP_S)
         with self._changed:
-            while self._waiting and not self._error and (time.monotonic() < until_s or self._waiting[0][1]):
+            while self._waiting and not self._error and time.monotonic() < until_s:
                 self._changed.wait(_POLL_S)
                 raise_if_interrupted()
-        self.close()
+            self.close(sum(1 for _ in itertools.takewhile(lambda each: each[1], self._waiting)))
         self._thread.join()
 
-    def close(self) -> None:
-        """Give up what waits. The frame in hand is not awaited, for the outputs may have to go off."""
+    def close(self, kept: int = 0) -> None:
+        """Give up all but so many of the frames that wait. None is awaited, for the outputs may have to go off."""
         with self._changed:
-            self.skipped_periods += sum(periods for _, _, periods, _ in self._waiting)
-            self._waiting.clear()
+            while len(self._waiting) > kept:
+                self.skipped_periods += self._waiting.pop()[2]
             self._is_closed = True
             self._changed.notify_all()
 

@@ -143,10 +143,17 @@ class RunningBench:
         self._get_ready()
         if is_stream := isinstance(self._capture, StreamCapture):
             self._tick()
-        for frame in self._capture.frames(periods, block_periods if is_stream else most_segments):
-            yield frame
-            self._tick()
-            self._get_ready()
+        while periods > 0:
+            setup = self.session.setup
+            for frame in self._capture.frames(periods, block_periods if is_stream else most_segments):
+                yield frame
+                periods -= frame.periods
+                self._tick()
+                self._get_ready()
+                if is_stream and self.session.setup is not setup:
+                    break  # what has been read ahead is from before the change
+            else:
+                return
 
     def frame(self, periods: int) -> CapturedFrame:
         """One shot, with fewer periods if the scope's memory holds no more."""

@@ -155,7 +155,7 @@ def test_the_estimated_envelope_meets_the_symbols_at_their_middles():
 
 def test_the_eye_is_open_in_the_middle_of_a_symbol(shot):
     middle, edge = read(shot).eye.shades[:, [72, 36]].T
-    assert np.count_nonzero(middle) < np.count_nonzero(edge)
+    assert np.count_nonzero(middle > middle.max() / 4) < np.count_nonzero(edge > edge.max() / 4)
 
 
 def test_a_figure_has_the_digits_that_its_uncertainty_bears_out(shot):

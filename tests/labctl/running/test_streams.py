@@ -296,3 +296,60 @@ def test_a_file_is_sent_and_the_drive_calibrated_through_a_stream():
     assert Path("got.txt").read_bytes() == content
     found = labctl.calibrate(simulated(v_pi_v=3.3), out="cal.toml", steps=["mzm", "drive"])
     assert found.values["drive_v_pi_v"] == pytest.approx(3.3, rel=0.01)
+
+
+@pytest.mark.parametrize("dropped", [600, 1000, 1024, 3300])
+def test_samples_that_a_sender_drops_in_silence_are_named_and_give_no_ghost(dropped):
+    sent = np.delete(codes(beat(420, velocity_mps=0.5)), slice(300_777, 300_777 + dropped), axis=0)
+    result = measure(lambda client: client.sendall(sent.tobytes()), 400)
+    (warning,) = complaints(result)
+    assert "Samples seem to be missing" in warning
+    assert float(warning.split()[4]) == pytest.approx(abs((dropped + 1000) % 2000 - 1000), abs=8)
+    assert (len(result.targets), result.lost_periods < 5, result.periods > 396) == (1, True, True)
+    assert np.nanmax(np.abs(result.track.range_m - 4 - 0.5 * result.track.time_s)) < 0.01
+
+
+def test_a_fade_is_not_taken_for_missing_samples():
+    volts = beat(400)
+    volts[300_000:340_000] = np.random.default_rng(1).normal(0, 0.05, (40_000, 2))
+    (warning,) = complaints(measure(lambda client: client.sendall(codes(volts).tobytes()), 400))
+    assert "lost in 2" in warning
+
+
+def test_a_wrong_count_of_channels_is_suspected():
+    sent = np.repeat(codes(beat(100)), 2, axis=0)
+    assert "stream_channels" in measure(lambda client: client.sendall(sent.tobytes()), 200).warnings[-1]
+
+
+def test_a_backlog_that_is_deeper_than_any_buffer_is_dropped(monkeypatch):
+    monkeypatch.setattr("drivers.digitisers.stream._BUFFERED_BYTES", 1 << 16)
+    setup, start_s = DigitiserSetup({1: None}, 1e6, 1000, sample_type="int32"), time.perf_counter()
+
+    def count_in_real_time(client):
+        sent = 0
+        while True:
+            client.sendall(np.arange(sent, sent := int((time.perf_counter() - start_s) * 1e6), dtype="<i4"))
+            time.sleep(0.002)
+
+    with sending(count_in_real_time) as resource:
+        stream = Stream(resource, 5.0)
+        stream.start(setup)
+        stream.read(1000)
+        time.sleep(1.5)
+        stream.start(setup)
+        assert stream.read(1000).traces[1].codes[0] > 0.75e6
+        stream.close()
+
+
+def test_frames_after_a_change_are_of_the_new_settings():
+    with labctl.open_bench(
+        labctl.load_bench(simulated(impairments="none"), {"scope.frame_periods": 10})
+    ) as bench:
+        frames = bench.frames(40)
+        next(frames)
+        bench.apply({"sim.range_m": 8.0})
+        rest = list(frames)
+    assert [each.continues for each in rest] == [False, True, True]
+    assert labctl.analyze({role: rest[0].channels[role] for role in "iq"}).range_m == pytest.approx(
+        8, abs=1e-3
+    )
