@@ -70,10 +70,15 @@ def in_memory(header: Header, frames: list[Frame]) -> None:
     print(
         f"  {result.lost_periods} periods lost, scatter {result.range_std_m / result.range_bound_m:.2f} of the bound"
     )
+    for samples in (1e7, 1e8):  # in the shorter, finding the target takes much of the time
+        in_segments(header, list(repeated(beats, samples)))
+
+
+def in_segments(header: Header, frames: list[Frame]) -> None:
     period = 2 * RAMP_SAMPLES
     segments = [part(each, first, period) for each in frames for first in range(0, len(each), period)]
     whole_s, cut_s = in_turns(
-        lambda: seconds_of(lambda: ranged(header, beats)),
+        lambda: seconds_of(lambda: ranged(header, frames)),
         lambda: seconds_of(lambda: ranged(header, segments)),
     )
     print(f"  {len(segments)} one-period segments: {spread(cut_s / whole_s)} times as long as whole frames")

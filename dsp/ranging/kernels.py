@@ -4,6 +4,7 @@ A ramp stays in the first-level cache while its lines are fitted and taken out i
 return biases no other. Time counts from the middle of the ramp.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -111,10 +112,15 @@ def _add_line(
         y[index] += b * level + a * angle
 
 
+@functools.lru_cache(maxsize=8)
+def _times(length: int) -> Array:
+    return ((np.arange(length) - (length - 1) / 2) / length).astype(np.float32)
+
+
 def workspace(length: int) -> Array:
     """For one call of a kernel: rows for a ramp's two parts and a tone's, then ones, and the times."""
     rows = np.empty((6, length), np.float32)
-    rows[4], rows[5] = 1, (np.arange(length) - (length - 1) / 2) / length
+    rows[4], rows[5] = 1, _times(length)
     return rows
 
 

@@ -95,7 +95,8 @@ class Ranger:
         self._run_samples += len(frame.beat)
         # A search and a faint target may need all the periods that they can get, and tracking is faster in long blocks.
         if self._run_samples >= max(LONGEST_DWELL_SAMPLES, 4 * settings.period_samples):
-            self._range_run(_joined(self._run))
+            self._run = [_joined(self._run)]  # which lets go of the parts
+            self._range_run(self._run[0])
 
     def report(self) -> RangingReport:
         self._end_run()
@@ -182,7 +183,9 @@ class Ranger:
         self._cursor = self._range(stretch, self._cursor)
         keep = max(int(self._cursor), frame.beat.end - 4 * MAX_RAMP_SAMPLES)
         dropped = (beat := frame.beat.since(keep)).first - frame.beat.first
-        apd, sync = (None if each is None else each[dropped:] for each in (frame.apd, frame.sync))
+        # Copies, or the little that is left would keep the whole run in memory.
+        beat = dataclasses.replace(beat, i=beat.i.copy(), q=beat.q.copy())
+        apd, sync = (None if each is None else each[dropped:].copy() for each in (frame.apd, frame.sync))
         self._run = [dataclasses.replace(frame, beat=beat, apd=apd, sync=sync)]
         self._run_samples = len(beat)
 

@@ -1,5 +1,6 @@
 """What ranging is told, as opposed to what it finds out."""
 
+import functools
 from dataclasses import dataclass
 from typing import Literal
 
@@ -46,11 +47,11 @@ class RangingSettings:
         share = min(self.sweep.bandwidth_hz / (2 * self.sweep.carrier_hz), 0.25)
         return 1 - share if is_up_first else 1 + share
 
-    @property
+    @functools.cached_property
     def ramp_samples(self) -> float:
         return self.sweep.ramp_s * self.sample_rate_hz
 
-    @property
+    @functools.cached_property
     def period_samples(self) -> float:
         return self.sweep.period_s * self.sample_rate_hz
 

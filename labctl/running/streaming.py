@@ -19,7 +19,7 @@ from labctl.running.session import Session
 from recordings.layout import GAP_BYTES
 from recordings.model import Samples
 
-QUEUE_BYTES = 60_000_000
+QUEUE_BYTES = 48_000_000
 _POLL_S = 0.05
 _GRACE_S = 2.0  # a driver's own timeout comes first, since it knows more
 
