@@ -119,6 +119,7 @@ def test_it_is_found_with_no_power_meter(gain, tmp_path):
         assert found["bias_offset_v"] == pytest.approx(0.6, abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_scope_with_little_memory_still_tells_the_coupling_or_names_its_memory(tmp_path):
     keys = {"ac_coupled": True, "sweep_awg__model": "none"}
     found = labctl.calibrate(

@@ -70,6 +70,7 @@ def test_an_upload_in_the_wrong_byte_order_spoils_the_measurement(monkeypatch):
     assert (result.rate_bits or 0) < 1 or result.comm_snr_db < 10
 
 
+@pytest.mark.slow
 def test_assuming_the_wrong_load_spoils_the_measurement():
     right, wrong = (
         simulate(impairments="none", load_ohm=1e6, awg__load_ohm=assumed) for assumed in (1e6, 50)

@@ -194,6 +194,7 @@ def test_pieces_fit_a_small_awg_and_every_symbol_of_them_is_counted():
     assert max(map(len, pieces)) <= 12_000 < sum(map(len, pieces)) == sender.symbols
 
 
+@pytest.mark.slow
 def test_a_fade_and_a_dropout_are_outlived_by_sending_again_more_sturdily():
     generator, snrs_db = np.random.default_rng(5), {1: 18, 3: -20}
     sender, assembly, _ = transfer(
@@ -204,6 +205,7 @@ def test_a_fade_and_a_dropout_are_outlived_by_sending_again_more_sturdily():
     assert sender.main_mode.order <= 6
 
 
+@pytest.mark.slow
 def test_a_link_that_dies_is_given_up_after_a_bounded_number_of_tries():
     generator = np.random.default_rng(6)
     sender, assembly, pieces = transfer(

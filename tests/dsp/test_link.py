@@ -80,6 +80,7 @@ def test_noise_that_follows_the_level_is_reported_by_level():
     assert scores.level_noise == pytest.approx(0.03 * np.sqrt([0.1, 0.4, 0.7, 1.0]), rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_confidence_interval_covers_the_spread():
     symbols = pam(4, 4000)
     rates = [

@@ -148,6 +148,7 @@ def test_a_bent_sweep_is_ranged_by_the_centre_of_its_line(range_m):
     assert report.line_width_m == pytest.approx(0.16 * range_m, rel=0.35)
 
 
+@pytest.mark.slow
 def test_a_clock_offset_is_followed_across_frames():
     beat, _ = capture([(9.0, 0.5, 0)], 20, 3000, SYMBOLS, start_s=1e-6, ppm=-90)
     report = ranged(beat, SYMBOLS, piece=700_001)
@@ -192,6 +193,7 @@ def test_moving_only_passes_over_a_stronger_static_return():
     assert ranges(ranged(beat, moving_only=True)) == pytest.approx([6.0], abs=2e-3)
 
 
+@pytest.mark.slow
 def test_a_stated_uncertainty_covers_the_error():
     errors = []
     for seed in range(40):

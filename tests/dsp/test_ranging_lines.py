@@ -134,6 +134,7 @@ def test_a_target_that_no_single_period_shows_is_ranged(snr_db, periods):
 
 
 @pytest.mark.parametrize(("leakage_db", "has_pam"), [(40, True), (55, True), (55, False)])
+@pytest.mark.slow
 def test_leakage_is_cancelled_with_its_sidebands(leakage_db, has_pam):
     result = swept(
         Reflector(6.0, 2.0), Reflector(0.04, db=leakage_db), has_pam=has_pam, periods=60
@@ -145,6 +146,7 @@ def test_leakage_is_cancelled_with_its_sidebands(leakage_db, has_pam):
     assert result.range_std_m < 3 * result.range_bound_m
 
 
+@pytest.mark.slow
 def test_feedthrough_of_the_sweep_moves_no_range():
     result = swept(Reflector(2.0, 1.0), feedthrough=60, power_ramp=0.3, snr_db=10).analyzed()
     assert ranges_of(result) == pytest.approx([2], abs=2e-4)

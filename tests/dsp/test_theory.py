@@ -80,6 +80,7 @@ def test_optimal_reaches_the_best_known_rates(nsp, snr_db, order, best_known):
 
 
 @pytest.mark.parametrize(("nsp", "snr_db"), [(0.1, 0), (0.5, 10), (0.9, 15)])
+@pytest.mark.slow
 def test_with_no_order_optimal_is_the_smallest_near_capacity(nsp, snr_db):
     enough = labctl.capacity(nsp=nsp, snr_db=snr_db).capacity_bits - 0.005
     design = labctl.design(nsp=nsp, method="optimal", snr_db=snr_db)
@@ -90,6 +91,7 @@ def test_with_no_order_optimal_is_the_smallest_near_capacity(nsp, snr_db):
 
 @settings(max_examples=25)
 @given(ratios, priorities, st.floats(-20, 25), st.integers(2, 8))
+@pytest.mark.slow
 def test_capacity_lies_between_the_bounds_and_above_every_design(ratio, nsp, snr_db, order):
     asked = {"min": ratio, "max": 1, "nsp": nsp, "snr_db": snr_db}
     found = labctl.capacity(**asked)
@@ -145,6 +147,7 @@ def test_capacity_meets_both_asymptotes():
 
 @settings(max_examples=10)
 @given(st.floats(0.1, 1), st.floats(-5, 20))
+@pytest.mark.slow
 def test_a_floor_on_the_mean_is_met_and_bounded_by_its_capacity(mean, snr_db):
     ceiling = labctl.capacity(mean=mean, snr_db=snr_db).capacity_upper_bits
     for method in ("two-level", "max-entropy", "optimal"):

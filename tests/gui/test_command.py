@@ -32,6 +32,7 @@ def ending(process):
     return process.returncode, errors
 
 
+@pytest.mark.slow
 def test_a_screenshot_of_a_replay_has_its_plots_full(tmp_path):
     labctl.measure(
         labctl.load_bench(overrides={"envelope.pattern_periods": 8}), periods=24, out=tmp_path / "a.h5"

@@ -161,6 +161,7 @@ def test_an_instrument_pulled_away_ends_the_run_with_a_message_and_the_window_li
 # pyvisa-py leaves it to the garbage collector to close a VXI-11 socket that found nobody.
 @pytest.mark.filterwarnings("ignore:unclosed <socket:ResourceWarning")
 @pytest.mark.parametrize("job", ["run", "campaign"])
+@pytest.mark.slow
 def test_with_the_emulator_killed_under_it_no_output_is_shown_as_off(user, job):
     window, unknown = user.window, dict.fromkeys(EVERY_OUTPUT, "⚠ May be on")
     with emulating(user.folder) as (path, emulator):

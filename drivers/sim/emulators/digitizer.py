@@ -241,8 +241,10 @@ def channel_number(name: str) -> int:
 
 def to_codes(shares: Array, full_scale: float, centre: float, lowest: int, highest: int) -> Array:
     codes: Array = shares * full_scale
-    codes += centre
-    return np.rint(codes, out=codes).clip(lowest, highest, out=codes)
+    codes += centre % 1
+    np.rint(codes, out=codes)
+    codes += centre // 1  # only now, or single precision would round twice
+    return codes.clip(lowest, highest, out=codes)
 
 
 def framed(payload: bytes, digits: int) -> bytes:

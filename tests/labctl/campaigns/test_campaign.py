@@ -133,6 +133,7 @@ def test_many_recordings_make_one_table_and_a_bad_one_is_noted(cli, undisturbed,
     )
 
 
+@pytest.mark.slow
 def test_a_campaign_grows_but_refuses_other_settings(cli):
     assert cli(*SMALL, "--vary", "sim.range_m=2,3").json["resumed"] == 0
     grown = cli(*SMALL, "--vary", "sim.range_m=2.0,4,3", scope__timeout_s=9).json

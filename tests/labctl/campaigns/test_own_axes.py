@@ -23,6 +23,7 @@ def contents(folder):
     return {str(each.relative_to(folder)): each.read_bytes() for each in folder.rglob("*") if each.is_file()}
 
 
+@pytest.mark.slow
 def test_an_own_axis_resumes_like_any_other_and_the_laser_is_lit_once(served, tmp_path, monkeypatch):
     (path, servers), moves, heard = served, [], {}
 
@@ -78,6 +79,7 @@ def test_progress_moves_within_a_point(tmp_path, workers, periods):
     assert not list(tmp_path.glob(".*"))
 
 
+@pytest.mark.slow
 def test_force_gives_the_old_points_up_only_for_a_whole_campaign(cli, tmp_path, served):
     assert cli(*COMMAND, "--vary", "sim.range_m=2,3").status == 0
     before = contents(runs := tmp_path / "runs")
@@ -108,6 +110,7 @@ def test_a_campaign_with_a_calibration_from_before_the_mark_resumes(tmp_path):
     assert labctl.campaign(SMALL, **asked).resumed == 1
 
 
+@pytest.mark.slow
 def test_a_point_on_a_bench_that_stays_on_owes_nothing_to_the_point_before(served, tmp_path):
     settings = labctl.load_bench(served[0], {"envelope.nsp": 0.9})
     vary = {"envelope.levels": [[0.2, 1.0], None]}

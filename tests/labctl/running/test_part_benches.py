@@ -109,6 +109,7 @@ def test_an_open_bench_keeps_the_old_envelope_until_a_hand_has_loaded_the_new(by
     assert running.outputs == {"awg": "unknown", "sweep_awg": "off", "bias": "off"}
 
 
+@pytest.mark.slow
 def test_a_campaign_asks_for_each_new_waveform_or_refuses(by_hand, tmp_path):
     path, load, requests, _ = by_hand
     options = {"vary": {"envelope.nsp": [0.1, 0.9], "ranging.min_range_m": [1, 2]}, "periods": 20}
@@ -119,6 +120,7 @@ def test_a_campaign_asks_for_each_new_waveform_or_refuses(by_hand, tmp_path):
     assert len(requests) == 3
 
 
+@pytest.mark.slow
 def test_a_simulated_campaign_has_its_own_hands(cli):
     command = (
         "campaign",
