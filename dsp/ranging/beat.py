@@ -160,5 +160,13 @@ def apart(first: float, second: float) -> float:
     return abs((first - second + 0.5) % 1 - 0.5)
 
 
+def phasors(cycles: Array) -> Array:
+    """exp(j 2π cycles), in single precision."""
+    angles = ((cycles - np.rint(cycles)) * (2 * np.pi)).astype(np.float32)
+    values = np.empty(angles.shape, np.complex64)
+    values.real, values.imag = np.cos(angles), np.sin(angles)
+    return values
+
+
 def power_of(values: Array) -> Array:
     return np.asarray(values.real**2 + values.imag**2)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.polynomial import legendre
 
-from dsp.base import Array, phasors
-from dsp.ranging.beat import apart, power_of
+from dsp.base import Array
+from dsp.ranging.beat import apart, phasors, power_of
 from dsp.ranging.corrections import resampled
 from dsp.ranging.follow import Shapes
 from dsp.ranging.line import Line

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import ndimage
 
-from dsp.base import Array, phasors
-from dsp.ranging.beat import Beat, Ramps, Window
+from dsp.base import Array
+from dsp.ranging.beat import Beat, Ramps, Window, phasors
 from dsp.ranging.echo import EchoPattern
 from dsp.ranging.line import Line
 from dsp.ranging.stretch import Stretch

@@ -84,7 +84,7 @@ class EchoPattern:
         self.prepare(length)
         at_zero = self.timeline.at(length / 2)
         return self._table, _places(
-            np.ascontiguousarray(starts),
+            starts,
             1 + self.timeline.slope,
             at_zero - delays,
             self.finder.length,

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft, ndimage
 
-from dsp.base import Array, phasors
-from dsp.ranging.beat import Beat, power_of
+from dsp.base import Array
+from dsp.ranging.beat import Beat, phasors, power_of
 from dsp.ranging.detect import detect
 from dsp.ranging.fitted import FittedSweep
 from dsp.ranging.spectra import FLOOR_BINS, Spectrum, power_spectra, running_floor

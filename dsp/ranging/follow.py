@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from dsp.base import Array, phasors
+from dsp.base import Array
 from dsp.compiled import in_parallel
 from dsp.ranging import kernels
-from dsp.ranging.beat import Beat, Ramps, Window, apart
+from dsp.ranging.beat import Beat, Ramps, Window, apart, phasors
 from dsp.ranging.echo import EchoPattern
 from dsp.ranging.fitted import FittedSweep
 from dsp.ranging.line import Line

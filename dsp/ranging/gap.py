@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dsp.base import Array, phasors
-from dsp.ranging.beat import Beat, Ramps, apart
+from dsp.base import Array
+from dsp.ranging.beat import Beat, Ramps, apart, phasors
 from dsp.ranging.follow import Fit
 from dsp.ranging.line import Line
 from dsp.ranging.turns import Turns, measure_turns

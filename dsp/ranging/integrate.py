@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft, ndimage
 
-from dsp.base import Array, phasors
-from dsp.ranging.beat import Beat, Ramps, Window, apart, power_of
+from dsp.base import Array
+from dsp.ranging.beat import Beat, Ramps, Window, apart, phasors, power_of
 from dsp.ranging.bend import straightened_rows
 from dsp.ranging.condition import Conditioning
 from dsp.ranging.echo import EchoPattern

@@ -5,8 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from dsp.base import phasors
-from dsp.ranging.beat import apart, wrap
+from dsp.ranging.beat import apart, phasors, wrap
 from dsp.ranging.integrate import Dwell
 from dsp.ranging.line import Line
 from dsp.ranging.spectra import taper

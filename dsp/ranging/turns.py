@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
-from dsp.base import Array, phasors
-from dsp.ranging.beat import Beat, Ramps, apart, power_of, wrap
+from dsp.base import Array
+from dsp.ranging.beat import Beat, Ramps, apart, phasors, power_of, wrap
 from dsp.ranging.fitted import FittedSweep
 from dsp.ranging.follow import Fit
 from dsp.ranging.line import Line

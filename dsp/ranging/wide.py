@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import fft, ndimage, special
 
-from dsp.base import Array, phasors
-from dsp.ranging.beat import power_of
+from dsp.base import Array
+from dsp.ranging.beat import phasors, power_of
 from dsp.ranging.line import Line
 from dsp.ranging.spectra import power_spectra, transforms
 
