@@ -10,7 +10,7 @@ Array = NDArray[Any]
 
 FORMAT_NAME = "labctl-recording"
 FORMAT_VERSION = 1
-ROLES = ("apd", "i", "q", "sync")
+ROLES = ("apd", "i", "q", "sync", "reference")
 
 
 class FormatError(ValueError):

@@ -1,4 +1,4 @@
-"""What a real bench adds to a clean beat: phase noise, pick-up, coloured noise and speckle."""
+"""What a real bench adds to a clean beat: phase noise, pick-up, coloured noise, speckle and turbulence."""
 
 import math
 
@@ -8,7 +8,7 @@ from scipy import fft, special
 from drivers.sim.scene import Impairments, Scene
 from dsp.base import Array
 
-_SPUR_STREAM, _SPECKLE_STREAM = 1, 2
+_SPUR_STREAM, _SPECKLE_STREAM, _TURBULENCE_STREAM = 1, 2, 3
 _SCATTERERS = 128
 _KNOTS_PER_HZ = 64  # straight lines between so many lose 0.2% of the speckle's power
 
@@ -64,19 +64,44 @@ def coloured_noise(
 
 
 def speckle(scene: Scene, reflector: int, times_s: Array) -> Array:
-    """A gain of unit mean power, from many scatterers whose Doppler shifts are normal with deviation σ.
-
-    Its power is exponentially distributed, and its correlation is exp(−2π²σ²τ²). It depends on the time alone,
-    so it runs on between records.
-    """
+    """A gain of unit mean power. That power is exponentially distributed."""
     spread_hz, generator = scene.impairments.speckle_hz, _generator(scene, _SPECKLE_STREAM, reflector)
-    shares = (np.arange(_SCATTERERS) + generator.uniform(0.01, 0.99, _SCATTERERS)) / _SCATTERERS
+    knots_s = _knots_s(spread_hz, times_s)
+    return np.asarray(np.interp(times_s, knots_s, _scattered(spread_hz, knots_s, generator)))
+
+
+def irradiance(scene: Scene, times_s: Array) -> Array:
+    """Behind turbulence, over its mean. Its variance is the scintillation index.
+
+    Gamma–gamma is the product of two gamma variables, here of one shape, for the large and the small eddies.
+    """
+    impairments, generator = scene.impairments, _generator(scene, _TURBULENCE_STREAM)
+    index, knots_s = impairments.scintillation_index, _knots_s(impairments.turbulence_hz, times_s)
+    field = math.sqrt(2) * _scattered(impairments.turbulence_hz, knots_s, generator)
+    if impairments.turbulence == "log-normal":
+        variance = math.log1p(index)
+        gain = np.exp(math.sqrt(variance) * field.real - variance / 2)
+    else:
+        shape = (math.sqrt(1 + index) + 1) / index
+        gain = special.gammaincinv(shape, special.ndtr([field.real, field.imag])).prod(axis=0) / shape**2
+    return np.interp(times_s, knots_s, gain).astype(np.float32)
+
+
+def _knots_s(spread_hz: float, times_s: Array) -> Array:
     step_s = min(1 / (_KNOTS_PER_HZ * spread_hz), 1.0)
     first, last = math.floor(times_s[0] / step_s), math.ceil(times_s[-1] / step_s)
-    knots_s = np.arange(first, last + 1) * step_s if last - first < len(times_s) else times_s
-    gain = np.zeros(len(knots_s), complex)
+    return np.arange(first, last + 1) * step_s if last - first < len(times_s) else times_s
+
+
+def _scattered(spread_hz: float, times_s: Array, generator: np.random.Generator) -> Array:
+    """A complex Gaussian of unit power, from many scatterers whose Doppler shifts are normal with deviation σ.
+
+    Its correlation is exp(−2π²σ²τ²). It depends on the time alone, so it runs on between records.
+    """
+    shares = (np.arange(_SCATTERERS) + generator.uniform(0.01, 0.99, _SCATTERERS)) / _SCATTERERS
+    total = np.zeros(len(times_s), complex)
     for shift_hz, cycles in zip(
         spread_hz * special.ndtri(shares), generator.random(_SCATTERERS), strict=True
     ):
-        gain += np.exp(2j * np.pi * (shift_hz * knots_s + cycles))
-    return np.asarray(np.interp(times_s, knots_s, gain) / math.sqrt(_SCATTERERS))
+        total += np.exp(2j * np.pi * (shift_hz * times_s + cycles))
+    return total / math.sqrt(_SCATTERERS)

@@ -42,9 +42,11 @@ class Signal:
         deviation = np.sqrt(np.log(2)) / (2 * np.pi * corner_share)
         return Signal(ndimage.gaussian_filter1d(self.values, deviation, mode="wrap"), self.sample_rate_hz)
 
-    def filtered(self, lowpass_hz: float, highpass_hz: float, grid_hz: float) -> "Signal":
+    def filtered(
+        self, lowpass_hz: float, highpass_hz: float, grid_hz: float, bessel_hz: float = 0.0
+    ) -> "Signal":
         """The steady state behind the detector's filters, on a grid fine enough to stand for analogue."""
-        if not lowpass_hz and not highpass_hz:
+        if not (lowpass_hz or highpass_hz or bessel_hz):
             return self
         points = fft.next_fast_len(min(max(round(self.cycle_s * grid_hz), 64), 1 << 23), real=True)
         rate_hz = points / self.cycle_s
@@ -55,6 +57,8 @@ class Signal:
         for part in batches(len(spectrum)):
             frequencies_hz = np.arange(part.start, part.stop, dtype=np.float32) / self.cycle_s
             spectrum[part] *= _detector_response(frequencies_hz, lowpass_hz, highpass_hz)
+            if bessel_hz:
+                spectrum[part] *= _bessel_response(frequencies_hz / bessel_hz)
         return Signal(fft.irfft(spectrum, points, overwrite_x=True), rate_hz)
 
 
@@ -73,6 +77,12 @@ def _detector_response(frequencies_hz: Array, lowpass_hz: float, highpass_hz: fl
             pole.real, pole.imag = (1 - gain, ratio * gain) if is_high else (gain, -ratio * gain)
             response *= pole
     return response
+
+
+def _bessel_response(ratios: Array) -> Array:
+    """Of the fourth order, 3 dB down at a ratio of 1. Its delay is left out, as a deskewed channel has none."""
+    rad = 2.1139j * ratios.astype(float)
+    return np.asarray(105 * np.exp(rad) / np.polyval([1, 10, 45, 105, 105], rad), np.complex64)
 
 
 class SweptField:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.sim.disturbances import PhaseWalk, coloured_noise, pick_up, speckle
+from drivers.sim.disturbances import PhaseWalk, coloured_noise, irradiance, pick_up, speckle
 from drivers.sim.kernels import add_echo
 from drivers.sim.light import Signal, SweptField, batches
 from drivers.sim.scene import Reflector, Scene
@@ -16,6 +16,7 @@ from dsp.base import SPEED_OF_LIGHT_MPS, Array
 from dsp.compiled import in_parallel
 
 LEAKAGE_RANGE_M = 0.03
+_REFERENCE_V, _REFERENCE_NOISE_V = 0.1, 2e-3  # a tap inside the instrument has light to spare
 _FINE_GRID = 16  # points to a scope sample, where a filter acts on the envelope
 
 
@@ -37,11 +38,16 @@ class Beam:
 
 @functools.lru_cache(maxsize=4)
 def _detected(
-    envelope: Signal, power: float, lowpass_hz: float, highpass_hz: float, rate_hz: float
+    envelope: Signal,
+    power: float,
+    lowpass_hz: float,
+    highpass_hz: float,
+    rate_hz: float,
+    bessel_hz: float = 0.0,
 ) -> Signal:
     """The intensity (power 1) or the field (power 0.5) of an envelope, behind the filters."""
     raised = Signal(envelope.values.astype(np.float32) ** power, envelope.sample_rate_hz)
-    return raised.filtered(lowpass_hz, highpass_hz, _FINE_GRID * rate_hz)
+    return raised.filtered(lowpass_hz, highpass_hz, _FINE_GRID * rate_hz, bessel_hz)
 
 
 class Optics:
@@ -54,7 +60,7 @@ class Optics:
         self._lowpass_hz = scene.impairments.lowpass_ratio * sample_rate_hz
 
     def volts(self, beam: Beam, times_s: Array, generator: np.random.Generator) -> dict[str, Array]:
-        """At "apd", "i" and "q", for evenly spaced times."""
+        """At "apd", "i", "q" and "reference", for evenly spaced times."""
         for_laser, for_noise = generator.spawn(2)
         impairments, gain_v = self._impairments, self._scene.detectors.sensing_gain_v * beam.power
         jobs = [
@@ -66,7 +72,25 @@ class Optics:
         for part in batches(len(times_s)):
             i[part] += gain_v * beat[part].real
             q[part] += (skewed[part] * (gain_v * turn)).imag
-        return {"apd": apd, "i": i, "q": q}
+        volts = {"apd": apd, "i": i, "q": q}
+        if self._scene.reference_range_m:
+            volts["reference"] = self._reference_v(beam, times_s, generator)
+        return volts
+
+    def _reference_v(self, beam: Beam, times_s: Array, generator: np.random.Generator) -> Array:
+        """A balanced detector behind the auxiliary interferometer, which is tapped off before the envelope."""
+        volts = _REFERENCE_NOISE_V * generator.standard_normal(len(times_s), np.float32)
+        if beam.field is None:
+            return volts
+        delay_s, swept_s = 2 * self._scene.reference_range_m / SPEED_OF_LIGHT_MPS, times_s + beam.sweep_time_s
+        (now, now_rad, _), (then, then_rad, _) = beam.field.at(swept_s), beam.field.at(swept_s - delay_s)
+        phase_rad = now_rad - then_rad + 2 * np.pi * (self._scene.carrier_hz * delay_s % 1)
+        power = beam.power * (1 + self._impairments.power_ramp * beam.field.tuning.held(swept_s))
+        return np.asarray(volts + _REFERENCE_V * power * now * then * np.cos(phase_rad), np.float32)
+
+    def _irradiance(self, beam: Beam, times_s: Array) -> Array | None:
+        is_turbulent = self._impairments.scintillation_index
+        return irradiance(self._scene, times_s + beam.scene_time_s) if is_turbulent else None
 
     def _apd_v(self, beam: Beam, times_s: Array, generator: np.random.Generator) -> Array:
         detectors, impairments = self._scene.detectors, self._impairments
@@ -75,20 +99,25 @@ class Optics:
         if beam.field is None:
             return volts
         filters = self._lowpass_hz, impairments.highpass_hz, self._rate_hz
-        light, mean = _detected(beam.envelope, 1.0, *filters), beam.envelope.mean
+        light, mean = (
+            _detected(beam.envelope, 1.0, *filters, impairments.apd_bandwidth_hz),
+            beam.envelope.mean,
+        )
+        fades = self._irradiance(beam, times_s)
         for part in batches(len(times_s)):
             sent_s = times_s[part] - self._delay_s(self._scene.reflectors[0], beam, times_s[part]) / 2
             sent_s += beam.envelope_time_s - self._scene.apd_delay_s
+            power = beam.power if fades is None else beam.power * fades[part]
             if share := impairments.shot_noise_share:
                 relative = beam.envelope.held(sent_s).astype(np.float32) / max(mean, 1e-12)
-                volts[part] *= np.sqrt(1 - share + share * beam.power * relative)
+                volts[part] *= np.sqrt(1 - share + share * power * relative)
             intensity = light.held(sent_s)
             if ramp := impairments.power_ramp:
                 # The symbols ride on the ramp, and their mean makes a copy of it that passes the filters by itself.
                 swept_s, tuning = sent_s - beam.envelope_time_s + beam.sweep_time_s, beam.field.tuning
                 copy = _detected(tuning, 1.0, *filters).held(swept_s)
                 intensity = intensity + ramp * ((intensity - light.mean) * tuning.held(swept_s) + mean * copy)
-            volts[part] += detectors.comm_gain_v * beam.power * intensity
+            volts[part] += detectors.comm_gain_v * power * intensity
         return volts
 
     def _iq_noise_v(self, beam: Beam, times_s: Array, generator: np.random.Generator) -> Array:
@@ -113,7 +142,10 @@ class Optics:
             speckle(self._scene, number, times_s + beam.scene_time_s)
             for number in range(len(reflectors) if impairments.speckle_hz else 0)
         ]
-        if impairments.leakage_ratio:  # which has no speckle
+        if (turbulence := self._irradiance(beam, times_s)) is not None:
+            # An echo passes the same air twice, so its field fades as the one-way power does.
+            fades = [each * turbulence for each in fades] or [turbulence] * len(reflectors)
+        if impairments.leakage_ratio:  # which does not fade
             inside_m = LEAKAGE_RANGE_M - self._scene.range_offset_m
             reflectors += (Reflector(inside_m, 0.0, impairments.leakage_ratio),)
         laser = self._laser_phase(beam, reflectors, times_s, generator)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Literal
 
 from dsp.base import SPEED_OF_LIGHT_MPS
 
@@ -46,6 +47,10 @@ class Impairments:
     vibration_m: float = 0.0
     vibration_hz: float = 1e3
     power_ramp: float = 0.0
+    scintillation_index: float = 0.0
+    turbulence: Literal["log-normal", "gamma-gamma"] = "log-normal"
+    turbulence_hz: float = 1e3
+    apd_bandwidth_hz: float = 0.0
 
 
 TYPICAL = Impairments(
@@ -98,6 +103,7 @@ class Scene:
 
     `v_pi_v` is that of the bias input, and `drive_efficiency` what a volt at the RF input does against one there.
     With a `cable_span_v` the drive goes straight to the APD's channel, and so many volts are a level of 1.
+    With a `reference_range_m` there is an auxiliary interferometer, with the delay of a reflector that far away.
     """
 
     reflectors: tuple[Reflector, ...]
@@ -110,6 +116,7 @@ class Scene:
     cable_span_v: float = 0.0
     apd_delay_s: float = 0.0
     range_offset_m: float = 0.0
+    reference_range_m: float = 0.0
     seed: int = 0
     impairments: Impairments = field(default_factory=Impairments)
 

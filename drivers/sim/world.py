@@ -71,7 +71,7 @@ def _delivered(signal: Signal, corner_share: float, ratio: float, is_ac_coupled:
 
 @dataclass(frozen=True)
 class Wiring:
-    """`scope_inputs` gives "apd", "i" or "q" by channel. `trigger_input` 0 is the external one.
+    """`scope_inputs` gives "apd", "i", "q" or "reference" by channel. `trigger_input` 0 is the external one.
 
     `laser_power` is a share of that at which the scene has its SNRs. With no `sweep` its frequency is
     steady, and with no `envelope` there is no intensity modulator.
@@ -111,7 +111,8 @@ class Shot:
             times_s += start_s * stretch + self.generator(0).normal(0, impairments.trigger_jitter_s)
             generator = self.generator(0, 1, round(start_s * rate_hz) % 2**32)
             self._stretches[key] = optics.volts(self._beam, times_s, generator)
-        return self._stretches[key][self._inputs[channel]] if channel in self._inputs else np.zeros(points)
+        volts = self._stretches[key].get(self._inputs.get(channel, ""))
+        return np.zeros(points) if volts is None else volts
 
 
 @functools.lru_cache(maxsize=1)

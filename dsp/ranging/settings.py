@@ -26,6 +26,9 @@ class RangingSettings:
     false_alarm_rate: float = 1e-6
     beat_sign: Literal["auto", "positive", "negative"] = "auto"
     up_share: float | None = None
+    reference_range_m: float | None = None
+    slope_error: float = 0.0  # as a share of it
+    is_slope_known: bool = False  # as after resampling on a reference: the fitted period then scales nothing
 
     @property
     def metres_per_cycle(self) -> float:

@@ -18,7 +18,7 @@ from labctl.bench.load import parse_overrides
 from labctl.files.info import ChannelInfo
 from labctl.quantities import engineering
 
-_ROLES = {"i": "I", "q": "Q", "iq": "I + jQ", "apd": "APD", "sync": "Sync"}
+_ROLES = {"i": "I", "q": "Q", "iq": "I + jQ", "apd": "APD", "sync": "Sync", "reference": "Reference"}
 _KEYS = {
     "sweep.bandwidth_hz": ("Sweep width (Hz)", "needed, as in 5e9"),
     "sweep.period_s": ("Sweep period (s)", "needed, as in 10e-6"),

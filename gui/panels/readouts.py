@@ -10,7 +10,7 @@ from gui.parts.inputs import column, row
 from gui.parts.text import Label, Line, tip
 from gui.status import Status, status_of
 
-_NAMES = {"apd": "APD", "i": "I", "q": "Q"}
+_NAMES = {"apd": "APD", "i": "I", "q": "Q", "reference": "Reference"}
 
 
 class Readout(QFrame):

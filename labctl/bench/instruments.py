@@ -141,6 +141,8 @@ class ScopeTable(InstrumentTable):
     """0 if I is not connected."""
     q_channel: int = Field(default=3, ge=0, le=8)
     """0 if Q is not connected."""
+    reference_channel: int | None = Field(default=None, ge=0, le=8, examples=[4])
+    """An auxiliary interferometer's detector, on which the beat is linearised. See ranging.reference_range_m."""
     trigger_channel: int = Field(default=0, ge=0, le=8)
     """Where the marker arrives. 0 is the external trigger input."""
     trigger_level_v: float = Field(default=0.25, ge=-10, le=10)
@@ -175,14 +177,14 @@ class ScopeTable(InstrumentTable):
             raise ValueError(
                 "the APD, I, Q and trigger channels must differ (0 is none), and a detector must be on one"
             )
+        if self.reference_channel and self.reference_channel in (*used, self.trigger_channel):
+            raise ValueError(f"channel {self.reference_channel} is taken; give reference_channel a free one")
         return self
 
     @property
     def ranges_v(self) -> dict[int, float | None]:
-        return {
-            channel: self.apd_range_v if role == "apd" else self.iq_range_v
-            for channel, role in self.inputs.items()
-        }
+        ranges_v = {"apd": self.apd_range_v, "i": self.iq_range_v, "q": self.iq_range_v}
+        return {channel: ranges_v.get(role) for channel, role in self.inputs.items()}
 
     @classmethod
     def models(cls) -> list[str]:
@@ -198,7 +200,12 @@ class ScopeTable(InstrumentTable):
 
     @property
     def inputs(self) -> dict[int, str]:
-        roles = {self.apd_channel: "apd", self.i_channel: "i", self.q_channel: "q"}
+        roles = {
+            self.apd_channel: "apd",
+            self.i_channel: "i",
+            self.q_channel: "q",
+            self.reference_channel: "reference",
+        }
         return {channel: role for channel, role in roles.items() if channel}
 
 

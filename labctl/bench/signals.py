@@ -168,6 +168,8 @@ class RangingTable(Table):
     """The chance that noise shows a line in one dwell on one ramp direction."""
     beat_sign: Literal["auto", "positive", "negative"] = "auto"
     """The sign of the beat on an up ramp. It is negative when I and Q are swapped."""
+    reference_range_m: float | None = Field(default=None, gt=0, le=1e5, examples=[2.0])
+    """The reference interferometer has the delay of a reflector so far away. It then sets the scale of range."""
 
     @model_validator(mode="after")
     def _has_room(self) -> Self:
@@ -181,3 +183,5 @@ class LinkTable(Table):
 
     scored_share: float = Field(default=0.01, ge=0, le=1)
     """The share of a long recording that is scored after its first million symbols."""
+    outage_rate_bits: float | None = Field(default=None, ge=0, le=8, examples=[1.0])
+    """The link is out while its rate is below this. Unless it is set, half of the mean rate."""

@@ -9,6 +9,7 @@ from labctl.bench.table import ListedTable, Table
 
 DEFAULT_COMM_SNR_DB = 15.0
 DEFAULT_SENSING_SNR_DB = 10.0
+DEFAULT_REFERENCE_RANGE_M = 2.0
 
 
 class SpurTable(ListedTable):
@@ -78,6 +79,14 @@ class ImpairmentsTable(Table):
     """Its frequency. It is 1 kHz unless it is set."""
     power_ramp: float | None = Field(default=None, ge=-1, le=1, examples=[0.3])
     """The laser's power is 1 + this at the top of the sweep, and 1 - this at the bottom."""
+    scintillation_index: float | None = Field(default=None, ge=0, le=10, examples=[0.05])
+    """Turbulence: the variance of the power at the APD, over its mean squared. The echoes fade with it."""
+    turbulence: Literal["log-normal", "gamma-gamma"] | None = Field(default=None, examples=["gamma-gamma"])
+    """The law of that power. It is log-normal unless it is set."""
+    turbulence_hz: float | None = Field(default=None, ge=1e-3, le=1e7, examples=[1e3])
+    """The deviation of its spectrum. It is 1 kHz unless it is set."""
+    apd_bandwidth_hz: float | None = Field(default=None, ge=0, le=1e13, examples=[15e6])
+    """Where a fourth-order Bessel filter on the data's light is 3 dB down. The APD's noise does not pass it."""
 
 
 class LinkBudgetTable(Table):
@@ -152,6 +161,8 @@ class SimTable(Table):
     """Overrides the impairment of that name."""
     range_offset_m: float = Field(default=0.0, ge=-1e5, le=1e5)
     """Fibre in the path, as range."""
+    reference_range_m: float | None = Field(default=None, gt=0, le=1e5, examples=[2.0])
+    """The true one of the interferometer on scope.reference_channel. Unless it is set, that of ranging, or 2 m."""
     tuning_hz_per_v: float | None = Field(default=None, ge=1, le=1e15, examples=[2.5e9])
     """The laser's true tuning under a ramp. Unless it is set, sweep.tuning_hz_per_v is true."""
     faults: dict[str, Annotated[float, Field(ge=0, le=1)]] = Field(

@@ -18,7 +18,7 @@ from labctl.bench.envelope import envelope_symbols
 from labctl.bench.load import build_bench
 from labctl.bench.playback import cable_span_v, manual_playback, sweeps_by_itself
 from labctl.bench.schema import Bench
-from labctl.bench.simulated import DEFAULT_COMM_SNR_DB, DEFAULT_SENSING_SNR_DB
+from labctl.bench.simulated import DEFAULT_COMM_SNR_DB, DEFAULT_REFERENCE_RANGE_M, DEFAULT_SENSING_SNR_DB
 from labctl.errors import InputError
 from labctl.running.framing import digitiser_setup
 
@@ -54,7 +54,12 @@ def suited(bench: Bench) -> Bench:
     if sweep_awg and bench.sweep.source == "iq" and bench.sweep.bandwidth_hz > sweep_awg.rates_hz[1]:
         suits["sweep.bandwidth_hz"] = _NYQUIST_MARGIN * sweep_awg.rates_hz[1]
     if not (scope.has_external_trigger or bench.is_free_running):
-        suits["scope.trigger_channel"] = max(set(range(1, scope.channels + 1)) - bench.scope.inputs.keys())
+        if not (free := set(range(1, scope.channels + 1)) - bench.scope.inputs.keys()):
+            raise InputError(
+                f"a {bench.scope.model} has no external trigger input, and no channel is left for the marker;"
+                " set scope.free_running, or free a channel"
+            )
+        suits["scope.trigger_channel"] = max(free)
     given: dict[str, Any] = (
         {"bias": {}, "power_meter": {}} if bench.has_modulator else {}
     ) | bench.model_dump(exclude_unset=True, exclude_none=True)
@@ -106,6 +111,7 @@ def scene_of(bench: Bench) -> scene.Scene:
         scene.Reflector(each.range_m, each.velocity_mps, 10 ** (each.relative_db / 20))
         for each in sim.more_targets
     ]
+    reference_m = sim.reference_range_m or bench.ranging.reference_range_m or DEFAULT_REFERENCE_RANGE_M
     return scene.Scene(
         reflectors=(scene.Reflector(sim.range_m, sim.velocity_mps), *others),
         detectors=detectors,
@@ -117,6 +123,7 @@ def scene_of(bench: Bench) -> scene.Scene:
         bias_offset_v=-sim.bias_offset_v,
         cable_span_v=cable_span_v(bench) if bench.modulator.bypassed else 0.0,
         range_offset_m=sim.range_offset_m,
+        reference_range_m=reference_m if bench.scope.reference_channel else 0.0,
         seed=sim.seed,
         impairments=_impairments(bench),
     )

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy import signal
+from scipy import signal, stats
 
 import labctl
-from drivers.sim.disturbances import speckle
+from drivers.sim.disturbances import irradiance, speckle
 from drivers.sim.scene import TYPICAL, Impairments
 from labctl.running import measurement
 from labctl.running.simulation import scene_of
@@ -19,6 +19,8 @@ EXAMPLES = {
     "sweep_up_share": 0.4,
     "vibration_m": 1e-6,
     "power_ramp": 0.3,
+    "scintillation_index": 0.2,
+    "apd_bandwidth_hz": 15e6,
 }
 
 
@@ -53,7 +55,7 @@ def is_clear_of_turns(times_s, up_share=0.5):
 def test_they_are_off_unless_they_are_set(base):
     impairments = scene_of(bench(impairments=base)).impairments
     assert impairments == (TYPICAL if base == "typical" else Impairments())
-    assert [getattr(impairments, key) for key in EXAMPLES] == [(), 0, 0, 0, 0.5, 0, 0]
+    assert [getattr(impairments, key) for key in EXAMPLES] == [(), 0, 0, 0, 0.5, 0, 0, 0, 0]
 
 
 def test_a_spur_is_one_real_tone_in_both_cables_and_runs_on_between_frames(record):
@@ -143,3 +145,35 @@ def test_all_of_them_together_are_fixed_by_the_seed(record):
     first, again, other = (record(effects, periods=4, seed=seed)[1] for seed in (1, 1, 2))
     assert (first == again).all()
     assert (first != other).any()
+
+
+@pytest.mark.parametrize("law", ["log-normal", "gamma-gamma"])
+def test_turbulence_has_its_law_and_its_index(law):
+    scene = scene_of(bench(impairments={"scintillation_index": 0.6, "turbulence": law}))
+    gains = irradiance(scene, np.arange(20_000) * 0.0137)
+    if law == "log-normal":
+        expected = stats.lognorm(np.sqrt(np.log(1.6)), scale=1.6**-0.5).rvs(200_000, random_state=0)
+    else:
+        shape = max(np.roots([0.6, -2, -1]))  # the index is 1/a + 1/b + 1/ab
+        expected = np.random.default_rng(0).gamma(shape, 1 / shape, (2, 200_000)).prod(axis=0)
+    assert gains.mean() == pytest.approx(1, abs=0.02)
+    assert gains.var() == pytest.approx(0.6, rel=0.08)
+    assert stats.ks_2samp(gains, expected).statistic < 0.012
+
+
+def test_the_apd_s_power_and_the_echo_s_field_fade_together(record):
+    keys = {"scope__apd_range_v": 1.6}
+    (_, still, clear), (_, echo, faded) = (
+        record(effects, **keys) for effects in ({}, {"scintillation_index": 0.1, "turbulence_hz": 2e4})
+    )
+    is_lit = np.abs(still) > 0.05
+    assert (faded / clear).std() > 0.1
+    assert np.median(np.abs(np.abs(echo[is_lit] / still[is_lit]) - (faded / clear)[is_lit])) < 0.01
+
+
+def test_the_band_limit_is_a_bessel_filter(record):
+    keys = {"envelope__min": 0.1, "envelope__pattern_periods": 20}
+    wide, narrow = (record(effects, **keys)[2].ravel() for effects in ({}, {"apd_bandwidth_hz": 15e6}))
+    (hertz, before), (_, after) = (signal.welch(each, RATE_HZ, nperseg=200) for each in (wide, narrow))
+    expected = signal.freqs(*signal.bessel(4, 15e6, analog=True, norm="mag"), hertz[2:25])[1]
+    assert np.sqrt(after / before)[2:25] == pytest.approx(np.abs(expected), abs=0.025)
