@@ -107,5 +107,6 @@ class Corrections:
             track=moved(report.track),
             targets=targets,
             rejected=[dataclasses.replace(each, range_m=each.range_m - offset_m) for each in report.rejected],
+            maps=report.maps and report.maps.from_zero(offset_m),
             evidence=report.evidence and dataclasses.replace(report.evidence, zero_m=offset_m),
         )

@@ -70,7 +70,12 @@ def _of_the_sweep(
         said.append(
             f"The triangle is uneven: its up ramp takes {up_share:.2%} of the period. That was allowed for."
         )
-    if settings.sweep.shape == "sawtooth" and settings.up_share is None and up_share < 0.97:
+    if (
+        settings.sweep.shape == "sawtooth"
+        and settings.up_share is None
+        and up_share < 0.97
+        and not settings.is_slope_known
+    ):
         said.append(
             f"The beat is steady for only {up_share:.0%} of the period. The slope was taken as sweep.bandwidth_hz"
             " over the whole period; if that width is swept in the ramp alone, set sweep.up_share."
@@ -78,7 +83,7 @@ def _of_the_sweep(
     if sweep.departure > _BEND_TOLERANCE:
         said.append(
             f"The sweep is bent by {sweep.departure:.2%} of its width. That was fitted from the echo and taken out;"
-            " a calibration does it better."
+            " a reference channel or a calibration does it better."
         )
     if known.is_synced and known.directions == 2 and not sweep.is_up_first:
         said.append("The sync channel falls as the up ramp starts, and was read as inverted.")
@@ -117,8 +122,13 @@ def _of_the_echo(
         said.append(
             "The sensing SNR is low: single periods can be far off. Align the reflector, or add power."
         )
-    if found.lost_periods > 0.02 * periods:
-        said.append(f"The target was lost in {found.lost_periods} of {periods} periods.")
+    lost = f"The target was lost in {found.lost_periods} of {periods} periods."
+    broken = (
+        f"The echo's phase has breaks from fades, {main.displacement.fades} in all, and the displacement starts again"
+        " from zero after each."
+    )
+    if losses := [lost] * (found.lost_periods > 0.02 * periods) + [broken] * bool(main.displacement.fades):
+        said.append(" ".join(losses))
     if main.time_s:
         said.append(f"The target was first seen {main.time_s:.4g} s in; its range and velocity are for then.")
     if heirs:

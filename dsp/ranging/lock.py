@@ -12,7 +12,7 @@ from dsp.ranging.fitted import FittedSweep
 from dsp.ranging.follow import Fit, Follower
 from dsp.ranging.gap import probe_turns
 from dsp.ranging.line import Echo, Line
-from dsp.ranging.series import Track
+from dsp.ranging.series import PhasedTrack
 from dsp.ranging.settings import Estimator
 from dsp.ranging.stretch import Stretch
 from dsp.ranging.turns import Turns, probe_periods, with_turns
@@ -27,7 +27,7 @@ _NOISE_SAMPLES = 30_000
 class Block:
     """A track for each echo, and each direction's fit of the conditioned `beat`."""
 
-    tracks: list[Track]
+    tracks: list[PhasedTrack]
     fits: list[Fit]
     estimator: Estimator
     beat: Beat
@@ -128,10 +128,14 @@ class Lock:
         early = self.measure(stretch, ramps[place - 1 :: -1], pattern)[1].tracks
         return after, replace(
             block,
-            tracks=[Track.joined([one[::-1], other]) for one, other in zip(early, block.tracks, strict=True)],
+            tracks=[
+                PhasedTrack.joined([one[::-1], other]) for one, other in zip(early, block.tracks, strict=True)
+            ],
         )
 
-    def _track(self, stretch: Stretch, ramps: Ramps, fits: list[Fit], column: int, noise: float) -> Track:
+    def _track(
+        self, stretch: Stretch, ramps: Ramps, fits: list[Fit], column: int, noise: float
+    ) -> PhasedTrack:
         settings, seen = stretch.settings, fits[0].locked[:, column] & fits[-1].locked[:, column]
         frequencies = [np.where(seen, fit.frequencies[:, column], np.nan) for fit in fits]
         cycles, doppler = self.sweep.read(frequencies, list(ramps.durations.T))
@@ -144,7 +148,12 @@ class Lock:
             2 * noise
         )
         snr_db = 10 * np.log10(np.where(seen, powers, np.nan))
-        return Track(ramps.times_s, cycles * settings.metres_per_cycle, doppler * per_doppler, snr_db)
+        phases = np.zeros(len(ramps)) if fits[0].lines[column].is_steady else np.full(len(ramps), np.nan)
+        for fit, frequency, turns, usable in zip(fits, frequencies, ramps.turns.T, ramps.usable, strict=True):
+            to_the_middle = turns - fit.starts + (usable - fit.length + 1) / 2
+            phases += np.angle(fit.amplitudes[:, column]) / (2 * np.pi) + frequency * to_the_middle
+        range_m, velocity_mps = cycles * settings.metres_per_cycle, doppler * per_doppler
+        return PhasedTrack(ramps.times_s, range_m, velocity_mps, snr_db, cycles=self.sweep.sign * phases)
 
     def _moved(self, stretch: Stretch, ramps: Ramps, echo: Echo, lines: list[Line]) -> Echo:
         """The Doppler shift says how the beat will drift, also across a scope's dead time."""

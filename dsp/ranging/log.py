@@ -1,5 +1,6 @@
 """What has been measured so far, block by block."""
 
+from array import array
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -11,7 +12,8 @@ from dsp.ranging.evidence import Evidence
 from dsp.ranging.fitted import FittedSweep
 from dsp.ranging.line import Echo, Rejection
 from dsp.ranging.lock import Block, Lock
-from dsp.ranging.series import Track
+from dsp.ranging.maps import MapLog
+from dsp.ranging.series import PhasedTrack
 from dsp.ranging.settings import RangingSettings
 from dsp.ranging.stamps import Stamps
 from dsp.ranging.verify import IMAGE
@@ -29,7 +31,7 @@ class Piece:
     """A target's track from period number `first`, and the sweep that it was read with."""
 
     first: int
-    track: Track
+    track: PhasedTrack
     sweep: FittedSweep
 
 
@@ -71,6 +73,8 @@ class RangingLog:
         self.periods = 0
         self.times_s: list[Array] = [np.zeros(0)]
         self.stamps = Stamps()
+        self.run_starts_s = array("d")
+        self.maps: MapLog | None = None
         self.targets: dict[int, TargetLog] = {}
         self.last_seen: dict[int, tuple[float, float, float]] = {}
         self.circumstances: Circumstances | None = None
@@ -136,6 +140,8 @@ class RangingLog:
         self.sweep = self.sweep.reversed()
         for piece in (piece for target in self.targets.values() for piece in target.pieces):
             piece.track.velocity_mps[:] *= -1
+            piece.track.cycles[:] *= -1
+        self.maps = self.maps and self.maps.reversed()
         self.last_seen = {
             number: (time_s, range_m, -speed) for number, (time_s, range_m, speed) in self.last_seen.items()
         }

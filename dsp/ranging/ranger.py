@@ -11,6 +11,7 @@ from dsp.ranging.condition import without_static_returns
 from dsp.ranging.echo import MAX_PATTERN_SAMPLES, EchoPattern
 from dsp.ranging.fitted import FittedSweep
 from dsp.ranging.log import RangingLog
+from dsp.ranging.maps import MapLog
 from dsp.ranging.report import report
 from dsp.ranging.results import RangingReport
 from dsp.ranging.search import LONGEST_DWELL_SAMPLES, Search
@@ -37,9 +38,10 @@ class BeatFrame:
     apd: Array | None = None
     sync: Array | None = None
     time_doubt_s: float = 0.0
+    reference: Array | None = None
 
 
-def _joined(frames: list[BeatFrame]) -> BeatFrame:
+def joined_frames(frames: list[BeatFrame]) -> BeatFrame:
     """End to end, with the first frame's timing."""
     if len(frames) == 1:
         return frames[0]
@@ -50,11 +52,11 @@ def _joined(frames: list[BeatFrame]) -> BeatFrame:
     else:
         samples = np.concatenate([beat.cut(np.array(beat.first), len(beat)) for beat in beats])
         beat = Beat.from_complex(samples, first.beat.is_real, first.beat.first)
-    apd, sync = (
-        None if getattr(first, name) is None else np.concatenate([getattr(frame, name) for frame in frames])
-        for name in ("apd", "sync")
+    others = ([getattr(frame, name) for frame in frames] for name in ("apd", "sync", "reference"))
+    apd, sync, reference = (
+        None if any(each is None for each in own) else np.concatenate(own) for own in others
     )
-    return dataclasses.replace(first, beat=beat, apd=apd, sync=sync)
+    return dataclasses.replace(first, beat=beat, apd=apd, sync=sync, reference=reference)
 
 
 class Ranger:
@@ -63,8 +65,15 @@ class Ranger:
     A run is frames with no gap between them. Frames too short to be ranged alone are stacked.
     """
 
-    def __init__(self, settings: RangingSettings, symbols: Array | None = None, symbol_rate_hz: float = 0.0):
+    def __init__(
+        self,
+        settings: RangingSettings,
+        symbols: Array | None = None,
+        symbol_rate_hz: float = 0.0,
+        keeps_maps: bool = False,
+    ):
         self._settings, self._log = settings, RangingLog(settings)
+        self._log.maps = MapLog(settings) if keeps_maps else None
         self._pattern = self._usable_pattern(symbols, symbol_rate_hz)
         self._search, self._tracker = Search(self._log), Tracker(self._log)
         self._run: list[BeatFrame] = []
@@ -91,11 +100,12 @@ class Ranger:
             self._log.stamps.add(frame.time_s, frame.time_doubt_s)
         if not frame.continues:
             self._end_run()
+            self._log.run_starts_s.append(frame.time_s)
         self._run.append(frame)
         self._run_samples += len(frame.beat)
         # A search and a faint target may need all the periods that they can get, and tracking is faster in long blocks.
         if self._run_samples >= max(LONGEST_DWELL_SAMPLES, 4 * settings.period_samples):
-            self._run = [_joined(self._run)]  # which lets go of the parts
+            self._run = [joined_frames(self._run)]  # which lets go of the parts
             self._range_run(self._run[0])
 
     def report(self) -> RangingReport:
@@ -126,7 +136,7 @@ class Ranger:
 
     def _end_run(self) -> None:
         if self._run:
-            frame = _joined(self._run)
+            frame = joined_frames(self._run)
             periods = len(frame.beat) / self._settings.period_samples
             fewest = 1.5 if frame.sweep_start is None else max(4, self._tracker.periods_wanted / 2)
             if self._cursor is not None or frame.sync is not None or periods >= fewest:
@@ -158,7 +168,7 @@ class Ranger:
             self._log.warn("The capture is too short to find the sweep in; it was taken to start at a turn.")
         may_alias = self._pattern is not None or first.sweep_start is not None
         self._range(
-            Stretch(settings, _joined(frames).beat, 0.0, first.sweep_start, marks, None, may_alias), 0.0
+            Stretch(settings, joined_frames(frames).beat, 0.0, first.sweep_start, marks, None, may_alias), 0.0
         )
 
     def _stretch(self, frame: BeatFrame) -> Stretch:
@@ -217,6 +227,11 @@ class Ranger:
             if not len(ramps):
                 return cursor
             self._sweep = self._log.sweep if self._sweep.is_oriented else self._sweep
+            if self._log.maps:
+                sweep, echo = (
+                    (tracker.lock.sweep, tracker.lock.echoes[0]) if tracker.lock else (self._sweep, None)
+                )
+                self._log.maps.add(stretch, ramps, sweep, echo, self._log.periods)
             cursor = ramps.next_start
             if tracker.has_slipped:
                 tracker.has_slipped, self._sweep = False, None

@@ -10,8 +10,10 @@ from dsp.ranging.cautions import cautions, no_target
 from dsp.ranging.checks import stands_still
 from dsp.ranging.line import Rejection
 from dsp.ranging.log import Circumstances, RangingLog, TargetLog
+from dsp.ranging.maps import Maps
+from dsp.ranging.phase import displacement_of
 from dsp.ranging.results import RangingReport, TargetEstimate
-from dsp.ranging.series import LONGEST_FIT, Track, acceleration, drift_over_doppler
+from dsp.ranging.series import LONGEST_FIT, PhasedTrack, Track, acceleration, drift_over_doppler
 from dsp.ranging.uncertainty import bounds, with_all_errors
 
 _FIRST_PERIODS = 32  # a target seen this soon is given for the start of the recording
@@ -20,11 +22,12 @@ _FIRST_PERIODS = 32  # a target seen this soon is given for the start of the rec
 def report(log: RangingLog, mean_power: float) -> RangingReport:
     """`mean_power` is E[X] of the symbols, or 1 when the SNR is that of the received carrier."""
     times_s, known, settings = np.concatenate(log.times_s), log.circumstances, log.settings
-    track = Track(times_s, *np.full((3, len(times_s)), np.nan))
+    track = Track(times_s, *np.full((4, len(times_s)), np.nan))
     tracks = _ranked_tracks(log, known, track) if known else {}
     if known is None or not tracks:
         warnings = [*log.warnings.values(), *log.failures.values(), no_target(log)]
-        return RangingReport(track, [], warnings, log.rejected, log.evidence, len(times_s))
+        maps = _maps(log, track, [], 0)
+        return RangingReport(track, [], warnings, log.rejected, log.evidence, len(times_s), maps=maps)
     agreement = drift_over_doppler(next(iter(tracks.values()))[1], settings.metres_per_cycle)
     way = _direction(log, known, agreement)
     targets = [_estimate(log, known, number, *each, way) for number, each in tracks.items()]
@@ -62,6 +65,7 @@ def report(log: RangingLog, mean_power: float) -> RangingReport:
         period_s=log.period / settings.sample_rate_hz,
         up_share=sweep.share if sweep.is_up_first or known.directions == 1 else 1 - sweep.share,
         bend=sweep.departure,
+        maps=_maps(log, track, targets, way),
     )
     agreement = agreement and (agreement[0] * (way or 1), agreement[1])
     return replace(
@@ -69,13 +73,18 @@ def report(log: RangingLog, mean_power: float) -> RangingReport:
     )
 
 
-def _ranked_tracks(log: RangingLog, known: Circumstances, blank: Track) -> dict[int, tuple[int, Track]]:
+def _maps(log: RangingLog, track: Track, targets: list[TargetEstimate], way: int) -> Maps | None:
+    places = [(each.range_m.value, each.velocity_mps.value if each.velocity_mps else 0.0) for each in targets]
+    return (log.maps.reversed() if way < 0 else log.maps).maps(track, places) if log.maps else None
+
+
+def _ranked_tracks(log: RangingLog, known: Circumstances, blank: Track) -> dict[int, tuple[int, PhasedTrack]]:
     """By id: those that are there at the start, strongest first; then the others as they come."""
     settings, ranks, tracks = log.settings, {}, {}
     for number, target in log.targets.items():
         if not target.was_seen:
             continue
-        first, track = tracks[number] = _joined(target, blank, log.period, known)
+        first, track = tracks[number] = _joined(target, blank, log, known)
         dwell, ranges_m = target.echo.lines[0].dwell, track.range_m[:LONGEST_FIT]
         if not settings.min_range_m <= np.nanmax(ranges_m) or np.nanmin(ranges_m) > (
             settings.max_range_m or math.inf
@@ -105,23 +114,31 @@ def _is_early(first: int, dwell: int) -> bool:
     return first <= max(_FIRST_PERIODS, dwell)
 
 
-def _joined(target: TargetLog, blank: Track, period: float, known: Circumstances) -> tuple[int, Track]:
+def _joined(
+    target: TargetLog, blank: Track, log: RangingLog, known: Circumstances
+) -> tuple[int, PhasedTrack]:
     """The number of the first period in which it was seen, and its track from there to the last."""
     first = min(piece.first for piece in target.pieces)
     end = max(piece.first + len(piece.track.time_s) for piece in target.pieces)
-    columns = np.full((3, end - first), np.nan)
+    columns, period = np.full((4, end - first), np.nan), log.period
     for piece in reversed(target.pieces):
         track, sweep = piece.track, piece.sweep
         # A block is read again with the final period, unless the clock has since wandered from its own.
-        is_same = known.has_clock and (
-            known.is_triggered or abs(period - sweep.period) < 5 * sweep.period_error
+        is_same = (
+            known.has_clock
+            and not log.settings.is_slope_known
+            and (known.is_triggered or abs(period - sweep.period) < 5 * sweep.period_error)
         )
         ranges_m = track.range_m * (period / sweep.period if is_same else 1)
         part = columns[:, piece.first - first : piece.first - first + len(ranges_m)]
-        np.copyto(part, [ranges_m, track.velocity_mps, track.snr_db], where=np.isfinite(ranges_m))
+        np.copyto(
+            part, [ranges_m, track.velocity_mps, track.snr_db, track.cycles], where=np.isfinite(ranges_m)
+        )
     seen = np.isfinite(columns[0])
     kept = slice(int(seen.argmax()), len(seen) - int(seen[::-1].argmax()))
-    return first + kept.start, Track(blank.time_s[first:end], *columns)[kept]
+    return first + kept.start, PhasedTrack(
+        blank.time_s[first:end], columns[0], columns[1], columns[2], cycles=columns[3]
+    )[kept]
 
 
 def _direction(log: RangingLog, known: Circumstances, agreement: tuple[float, float] | None) -> int:
@@ -134,10 +151,11 @@ def _direction(log: RangingLog, known: Circumstances, agreement: tuple[float, fl
 
 
 def _estimate(
-    log: RangingLog, known: Circumstances, number: int, first: int, track: Track, way: int
+    log: RangingLog, known: Circumstances, number: int, first: int, phased: PhasedTrack, way: int
 ) -> TargetEstimate:
     settings, line, shake_m = log.settings, log.targets[number].echo.lines[0], 0.0
-    ramp_s = known.duration / settings.sample_rate_hz
+    ramp_s, displacement = known.duration / settings.sample_rate_hz, displacement_of(phased, log, known, way)
+    track = Track(phased.time_s, phased.range_m, phased.velocity_mps, phased.snr_db, displacement.metres)
     # The two ramps are half a period apart, so a Doppler shift that changes between them reads as range.
     if (changes := acceleration(track.time_s, track.velocity_mps)) is not None:
         errors_m = changes * (ramp_s**2 * settings.sweep.carrier_hz / (2 * settings.sweep.bandwidth_hz))
@@ -157,7 +175,15 @@ def _estimate(
     )
     assert range_m is not None
     target = TargetEstimate(
-        range_m, velocity, 10 * math.log10(np.nanmean(powers)), number, start_s, first, track, line
+        range_m,
+        velocity,
+        10 * math.log10(np.nanmean(powers)),
+        number,
+        start_s,
+        first,
+        track,
+        line,
+        displacement,
     )
     return with_all_errors(target, log, known, shake_m)
 
@@ -169,7 +195,9 @@ def _succession(track: Track, targets: list[TargetEstimate]) -> list[TargetEstim
         current = line[-1]
         part, periods = current.track[start - current.first :], slice(start, current.end)
         track.range_m[periods], track.velocity_mps[periods] = part.range_m, part.velocity_mps
-        track.snr_db[periods] = part.snr_db
+        track.snr_db[periods], track.displacement_m[periods] = part.snr_db, part.displacement_m
+        if len(line) > 1:
+            track.displacement_m[start] = np.nan
         if not (
             later := [each for each in targets if each.first >= current.end - 4 and each.end > current.end]
         ):

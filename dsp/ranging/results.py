@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from dsp.ranging.displacement import Displacement
 from dsp.ranging.evidence import Evidence
 from dsp.ranging.line import Line, Rejection
+from dsp.ranging.maps import Maps
 from dsp.ranging.series import Estimate, Track, estimate_at
 
 _PARTS = 32  # of a track, whose means give its span
@@ -27,6 +29,7 @@ class TargetEstimate:
     first: int
     track: Track
     line: Line
+    displacement: Displacement
 
     @property
     def end(self) -> int:
@@ -54,7 +57,7 @@ class TargetEstimate:
 class RangingReport:
     """The track is that of the first target, and of those that take its place. Bounds are for one period.
 
-    `period_s`, `up_share` and `bend` are those of the fitted sweep.
+    `period_s`, `up_share` and `bend` are those of the fitted sweep, and `bandwidth_hz` is what a reference shows.
     """
 
     track: Track
@@ -71,3 +74,5 @@ class RangingReport:
     period_s: float | None = None
     up_share: float | None = None
     bend: float | None = None
+    bandwidth_hz: float | None = None
+    maps: Maps | None = None

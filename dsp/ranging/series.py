@@ -1,7 +1,9 @@
 """A target's values period by period, and what follows from them: the start, the scatter, the acceleration."""
 
 import math
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from typing import Self
 
 import numpy as np
 from scipy import ndimage
@@ -15,12 +17,20 @@ _HEAD = 4096  # periods: enough to know a track's noise by
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Track:
-    """A row for each period, timed at its middle. NaN where nothing was measured."""
+    """A row for each period, timed at its middle. NaN where nothing was measured.
+
+    `displacement_m` is from the echo's phase. It starts again from zero after each NaN.
+    """
 
     time_s: Array
     range_m: Array
     velocity_mps: Array
     snr_db: Array
+    displacement_m: Array = field(default_factory=lambda: np.zeros(0))
+
+    def __post_init__(self) -> None:
+        if not len(self.displacement_m):
+            object.__setattr__(self, "displacement_m", np.broadcast_to(np.nan, len(self.time_s)))
 
     def __repr__(self) -> str:
         if not len(measured_m := self.range_m[np.isfinite(self.range_m)]):
@@ -34,16 +44,24 @@ class Track:
         """Its columns by name: `pandas.DataFrame(track.to_dict())`."""
         return {column.name: getattr(self, column.name) for column in fields(self)}
 
-    def __getitem__(self, periods: slice) -> "Track":
-        return Track(
-            self.time_s[periods], self.range_m[periods], self.velocity_mps[periods], self.snr_db[periods]
-        )
+    def __getitem__(self, periods: slice) -> Self:
+        return type(self)(*(column[periods] for column in self.to_dict().values()))
 
     @classmethod
-    def joined(cls, tracks: list["Track"]) -> "Track":
+    def joined(cls, tracks: Sequence[Self]) -> Self:
         return cls(
             *(np.concatenate([getattr(each, column.name) for each in tracks]) for column in fields(cls))
         )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PhasedTrack(Track):
+    """While it is being followed. `cycles` is the sum of the echo's phases at the middles of a period's ramps.
+
+    Where those middles are taken a little early or late, the two ramps of a triangle cancel.
+    """
+
+    cycles: Array = field(default_factory=lambda: np.zeros(0))
 
 
 @dataclass(frozen=True)

@@ -154,12 +154,13 @@ class Stretch:
         settings, marks = self.settings, self.marks
         shortest = sweep.period if marks is None or not len(lengths) else float(lengths.min())
         room = math.inf if marks is None or marks.room is None else marks.room - sweep.start
+        swept_in = np.full(len(lengths), settings.period_samples) if settings.is_slope_known else lengths
         if settings.sweep.shape == "triangle" and room + OVERHANG * settings.ramp_samples >= shortest:
             shares = np.array([sweep.share, 1 - sweep.share])
             usable = (sweep.share * shortest, (1 - sweep.share) * shortest)
-            return lengths[:, None] * np.array([0, sweep.share]), lengths[:, None] * shares, usable
+            return lengths[:, None] * np.array([0, sweep.share]), swept_in[:, None] * shares, usable
         swept = sweep.share if settings.sweep.shape == "triangle" else settings.up_share or 1.0
         # The time from one sync pulse to the next may include a rest, so a stated ramp that is shorter stands.
         if self.is_synced and settings.period_samples < 0.9 * shortest:
-            lengths, shortest = np.full(len(lengths), settings.period_samples), settings.period_samples
-        return np.zeros((len(lengths), 1)), lengths[:, None] * swept, (min(sweep.share * shortest, room),)
+            swept_in, shortest = np.full(len(lengths), settings.period_samples), settings.period_samples
+        return np.zeros((len(lengths), 1)), swept_in[:, None] * swept, (min(sweep.share * shortest, room),)

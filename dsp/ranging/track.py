@@ -13,7 +13,7 @@ from dsp.ranging.checks import UNCONFIRMED, Agreement, is_confirmed, is_lost, is
 from dsp.ranging.echo import EchoPattern
 from dsp.ranging.lock import Block, Lock
 from dsp.ranging.log import RangingLog
-from dsp.ranging.series import Track
+from dsp.ranging.series import PhasedTrack, Track
 from dsp.ranging.slips import slip_samples
 from dsp.ranging.stretch import Stretch
 from dsp.ranging.survey import LOST_PERIODS, Watch, survey
@@ -94,6 +94,7 @@ class Tracker:
             f"The sweep jumps by {abs(slip):.0f} samples at {ramps.times_s[-1]:.4g} s, and was found anew. Samples"
             " seem to be missing there, so later times are too early; check the sender for overruns."
         )
+        self._log.run_starts_s.append(float(ramps.times_s[-1]))
         self.lock, self.has_slipped = None, True
         return ramps
 
@@ -178,7 +179,7 @@ class Tracker:
         )
         lock, block = replace(lock, noise=noise).measure_outwards(stretch, ramps, place, pattern)
         echoes = []
-        tracks: list[Track] = []
+        tracks: list[PhasedTrack] = []
         for echo, track in zip(lock.echoes, block.tracks, strict=True):
             is_twin = any(is_one_target(track, other, echo, stretch) for other in (*tracks, *beside))
             if not is_twin and is_confirmed(track, slice(place, place + len(dwell)), echo):

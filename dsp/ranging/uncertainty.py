@@ -48,6 +48,7 @@ def with_all_errors(
         sweep.period_error / sweep.period, CLOCK_TOLERANCE if log.period == settings.period_samples else 1
     )
     bend = sweep.slope_span * math.hypot(max(sweep.start_error, 0.5) / known.duration, _BEND_ERROR)
+    bend = math.hypot(bend, settings.slope_error)
     share = (
         sweep.share_error
         * (abs(1 - 2 * sweep.share) + sweep.share_error)

@@ -28,6 +28,8 @@ class PieceRanger:
         analyzer = Analyzer(dataclasses.replace(header, symbols=symbols), bench)
         analyzer.feed(dataclasses.replace(frame, time_s=0.0))
         analysis = analyzer.result()
+        if len(self._tracks) > 1 and np.isfinite(analysis.track.displacement_m[:1]).any():
+            analysis.track.displacement_m[0] = np.nan  # the gap between two pieces
         self._tracks.append(dataclasses.replace(analysis.track, time_s=analysis.track.time_s + frame.time_s))
         self._stamps.add(frame.time_s, frame.time_doubt_s)
         for warning in analysis.warnings:
