@@ -1,7 +1,7 @@
 """The link receiver beside OptiCommPy's equaliser and GMI (pip install OptiCommPy), on the same samples."""
 
 import numpy as np
-from common import best_seconds
+from common import in_turns, seconds_of, spread
 from optic.comm.metrics import monteCarloGMI
 from optic.dsp.equalization import ffe
 from optic.utils import parameters
@@ -44,12 +44,12 @@ def main() -> None:
             rates.append(monteCarloGMI(equalised[scored], centred[scored], 4, "pam")[0])
         bits["peer"] = float(np.mean(rates))
 
-    ours_s, peer_s = best_seconds(ours), best_seconds(peers, 2)
-    total = FRAMES * FRAME_SYMBOLS
+    ours_s, peer_s = in_turns(lambda: seconds_of(ours), lambda: seconds_of(peers))
+    megabaud = FRAMES * FRAME_SYMBOLS / 1e6
     print(
-        f"labctl: {total / ours_s / 1e6:.1f} MBd, GMI {bits['ours']:.3f} bit, {peer_s / ours_s:.1f} times the peer"
+        f"labctl: {spread(megabaud / ours_s)} MBd, GMI {bits['ours']:.3f} bit, {spread(peer_s / ours_s)} times the peer"
     )
-    print(f"OptiCommPy: {total / peer_s / 1e6:.1f} MBd, GMI {bits['peer']:.3f} bit")
+    print(f"OptiCommPy: {spread(megabaud / peer_s)} MBd, GMI {bits['peer']:.3f} bit")
 
 
 if __name__ == "__main__":

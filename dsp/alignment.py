@@ -12,7 +12,8 @@ from scipy import fft
 from dsp.base import Array
 from dsp.compiled import kernel
 
-_LONG_PATTERN = 256  # from here on, the other lags show what chance can do
+# From the first, the other lags show how well a wrong pattern can fit. From the second, they show the noise too.
+_SHORT_PATTERN, _LONG_PATTERN = 100, 256
 
 
 @dataclass(frozen=True)
@@ -59,27 +60,27 @@ def _centred(signal: Array) -> Array:
 class PatternFinder:
     def __init__(self, levels: Array, samples_per_symbol: float) -> None:
         self.samples_per_symbol = samples_per_symbol
-        self.length = len(levels) * samples_per_symbol
+        self.symbols, self.length = len(levels), len(levels) * samples_per_symbol
         self._centred = (levels - levels.mean()).astype(np.float32)
         self._twice, self._variance = np.tile(self._centred, 2), float(self._centred.var())
         self._spectra: dict[int, Array] = {}
 
-    def find(self, signal: Array) -> Match | None:
+    def find(self, signal: Array, step: float = 1.0) -> Match | None:
         """Search the whole pattern at one value a symbol, then refine. None if nothing stands out."""
         signal = _centred(signal)
-        symbols = int(len(signal) / self.samples_per_symbol - 0.5)
+        symbols = int(len(signal) * step / self.samples_per_symbol - 0.5)
         if symbols < 16 or not signal.any():
             return None
         best_score, best_position = 0.0, 0.0
         for phase in (0.0, 0.5):
-            lag, score = self._search(self._by_symbol(signal, phase, symbols))
+            lag, score = self._search(self._by_symbol(signal, phase, symbols, step))
             if score > best_score:
                 best_score, best_position = score, (lag - phase) * self.samples_per_symbol + 0.5
             if score > 12:
                 break
         if best_score < math.sqrt(2 * math.log(len(self._centred))) + 2.2:
             return None
-        return self.refine(signal, best_position, self.samples_per_symbol)
+        return self.refine(signal, best_position, self.samples_per_symbol, step)
 
     def find_among(self, signal: Array, positions: Array) -> float | None:
         """The one of a few positions that clearly fits, which is far quicker than a search of all."""
@@ -113,8 +114,9 @@ class PatternFinder:
         score = abs(correlation) * math.sqrt(len(signal))
         return Match(position + (peak - lags + fraction) * step, correlation, score)
 
-    def _by_symbol(self, signal: Array, phase: float, symbols: int) -> Array:
-        return _integrals(signal, phase * self.samples_per_symbol, float(self.samples_per_symbol), symbols)
+    def _by_symbol(self, signal: Array, phase: float, symbols: int, step: float = 1.0) -> Array:
+        width = float(self.samples_per_symbol / step)
+        return _integrals(signal, phase * width, width, symbols)
 
     def _search(self, values: Array) -> tuple[int, float]:
         period = len(self._centred)
@@ -125,9 +127,8 @@ class PatternFinder:
             self._spectra = {size: fft.rfft(np.resize(self._centred, size))}
         sums = np.abs(fft.irfft(self._spectra[size] * fft.rfft(values, size).conj(), size)[:period])
         lag = int(sums.argmax())
-        if period >= _LONG_PATTERN:
+        chance = math.sqrt(float(values @ values) * self._variance) if period < _LONG_PATTERN else 0.0
+        if period >= _SHORT_PATTERN:
             # Without the peak's own neighbourhood, and with outliers from a repeated preamble tamed.
-            chance = 1.2533 * float(sums.sum() - sums[max(lag - 2, 0) : lag + 3].sum()) / period
-        else:
-            chance = math.sqrt(float(values @ values) * self._variance)
+            chance = max(chance, 1.2533 * float(sums.sum() - sums[max(lag - 2, 0) : lag + 3].sum()) / period)
         return lag, float(sums[lag]) / max(chance, 1e-30)

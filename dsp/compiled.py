@@ -4,7 +4,7 @@ import functools
 import logging
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar, cast
 
 import numba
@@ -56,7 +56,11 @@ def _pool(process_id: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(thread_name_prefix=f"dsp-{process_id}")
 
 
+def in_background(job: Callable[[], _Result]) -> Future[_Result]:
+    return _pool(os.getpid()).submit(job)
+
+
 def in_parallel(jobs: Sequence[Callable[[], _Result]]) -> list[_Result]:
     """Kernels release the interpreter's lock, so threads are enough."""
-    others = [_pool(os.getpid()).submit(job) for job in jobs[1:]]
+    others = [in_background(job) for job in jobs[1:]]
     return [jobs[0](), *(other.result() for other in others)]

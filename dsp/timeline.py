@@ -15,12 +15,13 @@ class Timeline:
     The slope starts from a prior, so that two anchors close together cannot tilt it wildly.
     """
 
-    def __init__(self, anchor_error: float = 1.0, anchors: int = 8) -> None:
-        self.slope = 0.0
-        self.slope_error = CLOCK_TOLERANCE
+    def __init__(
+        self, anchor_error: float = 1.0, anchors: int = 8, prior: tuple[float, float] = (0.0, CLOCK_TOLERANCE)
+    ) -> None:
+        self.slope, self.slope_error = prior
         self._anchor_error = anchor_error
         self._anchors: deque[tuple[float, float]] = deque(maxlen=anchors)
-        self._prior = (0.0, CLOCK_TOLERANCE)
+        self._prior = prior
         self._centre = (0.0, 0.0)
 
     def __bool__(self) -> bool:
@@ -32,7 +33,10 @@ class Timeline:
         self._prior = (self.slope, self.slope_error)
 
     def add(self, sample: float, shift: float) -> None:
-        self._anchors.append((sample, shift))
+        self.extend([(sample, shift)])
+
+    def extend(self, anchors: list[tuple[float, float]]) -> None:
+        self._anchors.extend(anchors)
         count = len(self._anchors)
         middle, mean = (sum(values) / count for values in zip(*self._anchors, strict=True))
         prior_weight = (self._anchor_error / self._prior[1]) ** 2

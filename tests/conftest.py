@@ -10,6 +10,8 @@ from hypothesis import settings
 from labctl.cli.main import run
 from tests.served import serving
 
+# For the workers of pytest -n, whose idle BLAS threads would spin on each other's cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 

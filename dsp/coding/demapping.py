@@ -12,17 +12,22 @@ from dsp.link.scores import gray_labels
 
 _TABLE_POINTS = 8192
 _MOST_DEGREE = 5
+_GRADES_AN_OCTAVE = 4
 _LEAST_NOISE = 1e-3  # of the span; no choice depends on less
 _FLOOR = 1e-9  # a glitch is likelier than a Gaussian says, so no symbol is quite certain
 
 
 @dataclass(frozen=True, eq=False)
 class LevelModel:
-    """Each level arrives as a Gaussian. Level k has the k-th Gray label."""
+    """Each level arrives as a Gaussian. Level k has the k-th Gray label.
+
+    The `deviations` hold at a gain of 1. Under fading, the `gains` are equally likely ones.
+    """
 
     means: Array
     deviations: Array
     priors: Array
+    gains: tuple[float, ...] = (1.0,)
 
     @classmethod
     def fit(cls, levels: Array, priors: Array, sent: Array, estimates: Array) -> Self:
@@ -36,8 +41,21 @@ class LevelModel:
         variances = _smooth(levels, squares / np.maximum(seen, 1), seen / (2 * pooled**2), 0, 1)
         return cls(means, np.sqrt(np.maximum(variances, pooled / 2)), priors)
 
-    def ratios(self, estimates: Array) -> Array:
-        """ln(P(0)/P(1)), with a row for each bit of the label."""
+    def _at(self, gain: float) -> "LevelModel":
+        return LevelModel(self.means, self.deviations / gain, self.priors)
+
+    def ratios(self, estimates: Array, gains: Array) -> Array:
+        """ln(P(0)/P(1)), with a row for each bit of the label. Each estimate came at its own gain."""
+        grades = np.rint(np.log2(gains) * _GRADES_AN_OCTAVE).astype(np.int8)
+        if grades.min() == grades.max():
+            return self._at(float(gains.mean()))._ratios(estimates)
+        ratios = np.empty(((len(self.means) - 1).bit_length(), *estimates.shape), np.float32)
+        for grade in np.unique(grades):
+            is_own = grades == grade
+            ratios[:, is_own] = self._at(float(gains[is_own].mean()))._ratios(estimates[is_own])
+        return ratios
+
+    def _ratios(self, estimates: Array) -> Array:
         low, high = self._reach
         zeros, ones = self._beliefs(np.linspace(low, high, _TABLE_POINTS))
         floor = _FLOOR * (zeros + ones) + 1e-300
@@ -47,6 +65,8 @@ class LevelModel:
 
     def doubt_bits(self) -> float:
         """Σ H(bit | Y) over the bits of a label: what the parity has to make up for."""
+        if self.gains != (1.0,):
+            return sum(self._at(gain).doubt_bits() for gain in self.gains) / len(self.gains)
         low, high = self._reach
         points = np.arange(low, high, float(self.deviations.min()) / 2.5)
         zeros, ones = (each + 1e-300 for each in self._beliefs(points))

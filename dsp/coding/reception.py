@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,13 +12,15 @@ from dsp.coding.demapping import LevelModel
 from dsp.coding.header import GRADES, Head, PieceHeader
 from dsp.coding.modulation import modem_for
 from dsp.coding.pieces import Layout, scrambled, unpack_frame
-from dsp.link.pilots import MOST_CLOCK_OFFSET, Trace, equalise
-from dsp.link.timing import SymbolClock, merge_factor, merged
+from dsp.link.pilots import Received, Trace, equalise
+from dsp.link.timing import MOST_CLOCK_OFFSET, SymbolClock, merge_factor, merged
 from dsp.theory.constraint import Constraint
 
 _SETTLING_SYMBOLS = 1024  # the equaliser needs a past, to undo a high-pass filter's wander
 _TRAILING_SYMBOLS = 32
 _FEWEST_PILOTS = 128
+_CLOCK_MARGIN = 600e-6  # of a capture; a clock that is further off takes the rest from the settling
+_MOST_PASSES = 6
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class Reception:
     """`frames` holds each good frame's offset and data. `deviation` is the noise, in the envelope's units.
 
     `deviation_error` is its standard error, as a share of it. `bend` is how far the levels are from evenly spaced.
+    `fading` is the deviation of the gain, as a share of it.
     """
 
     header: PieceHeader
@@ -33,11 +36,12 @@ class Reception:
     deviation: float
     deviation_error: float
     bend: float
+    fading: float = 0.0
 
 
 def longest_piece(captured_symbols: float, head: Head) -> int:
     """Wherever in the loop a capture starts, it has to hold a whole head, and every other symbol once."""
-    usable = captured_symbols * (1 - 2 * MOST_CLOCK_OFFSET) - _SETTLING_SYMBOLS - 2 * _TRAILING_SYMBOLS
+    usable = captured_symbols * (1 - _CLOCK_MARGIN) - _SETTLING_SYMBOLS - 2 * _TRAILING_SYMBOLS
     return math.floor(usable) - head.symbols
 
 
@@ -78,9 +82,20 @@ def _read_head(trace: Trace, head: Head) -> tuple[float, PieceHeader | None]:
     (known, unknown), levels = head.places, head.levels[head.preamble]
     start, spacing = trace.time(trace.find(head.expected(), _SETTLING_SYMBOLS // 2), known, levels)
     samples, clock, first = _stretch(trace, start, spacing, 0, head.symbols)
-    estimates, _ = equalise(samples, clock, known - first, levels)
-    model = LevelModel.fit(head.levels, np.full(2, 0.5), head.preamble, estimates[known - first])
-    return start, head.read(model.ratios(estimates[unknown - first])[0])
+    received = equalise(samples, clock, known - first, levels)
+    model = _level_model(head.levels, np.full(2, 0.5), head.preamble, received, known - first)
+    ratios = model.ratios(received.estimates[unknown - first], received.gain_at(unknown - first))
+    return start, head.read(ratios[0])
+
+
+def _level_model(
+    levels: Array, priors: Array, numbers: Array, received: Received, places: Array
+) -> LevelModel:
+    """From the known symbols, with their errors as they would be at the mean gain."""
+    sent = levels[numbers]
+    steady = sent + (received.estimates[places] - sent) * received.gain_at(places)
+    gains = np.quantile(received.gain, np.linspace(0.05, 0.95, 10)) if len(received.gain) > 1 else [1.0]
+    return replace(LevelModel.fit(levels, priors, numbers, steady), gains=tuple(map(float, gains)))
 
 
 class _Body:
@@ -103,38 +118,43 @@ class _Body:
 
     def read(self) -> Reception:
         """Frames that decode serve as further pilots, for another try at those that did not."""
-        for _ in range(3):
+        for _ in range(_MOST_PASSES):
             places, numbers = self._known()
-            estimates, flattery = self._equalise(places, self._modem.levels[numbers])
-            model = self._model(estimates[places], numbers, flattery)
-            if self._is_good.all() or not self._decode(estimates, model) or self._is_good.all():
+            received = self._equalise(places, self._modem.levels[numbers])
+            model = self._model(received, places, numbers, received.flattery)
+            if self._is_good.all() or not self._decode(received, model) or self._is_good.all():
                 break
         if len(self._frames) > 0.8 * self._header.frames:
             # Decoded data tells the noise far more exactly than the pilots do, unless only the luckiest decoded.
             trained, (places, numbers) = len(places), self._known()
-            model = self._model(estimates[places], numbers, flattery ** (trained / len(places)))
+            model = self._model(received, places, numbers, received.flattery ** (trained / len(places)))
         deviation = equivalent_deviation(self._header.mode, self._constraint, model)
         levels, priors = self._modem.levels, self._modem.priors
         variance = float(priors @ (levels - priors @ levels) ** 2)
         error = math.sqrt((0.5 + deviation**2 / variance) / len(places))
-        return Reception(self._header, self._frames, deviation, error, model.bend(levels))
+        return Reception(
+            self._header, self._frames, deviation, error, model.bend(levels), float(received.gain.std())
+        )
 
     def _known(self) -> tuple[Array, Array]:
         places = self._data[:, self._is_good]
         numbers = np.broadcast_to(self._numbers[self._is_good], places.shape)
         return np.append(self._pilots, places), np.append(self._pilot_numbers, numbers)
 
-    def _model(self, estimates: Array, numbers: Array, flattery: float) -> LevelModel:
+    def _model(self, received: Received, places: Array, numbers: Array, flattery: float) -> LevelModel:
         """For the mean of a symbol's copies."""
-        fitted = LevelModel.fit(self._modem.levels, self._modem.priors, numbers, estimates)
+        fitted = _level_model(self._modem.levels, self._modem.priors, numbers, received, places)
         deviations = fitted.deviations * flattery / math.sqrt(self._header.mode.repeats)
-        return LevelModel(fitted.means, deviations, fitted.priors)
+        return replace(fitted, deviations=deviations)
 
-    def _decode(self, estimates: Array, model: LevelModel) -> bool:
+    def _decode(self, received: Received, model: LevelModel) -> bool:
         """Whether any more frames came good."""
         wanted, before = np.flatnonzero(~self._is_good), len(self._frames)
         frames = np.zeros((self._header.frames, self._modem.frame_bytes), np.uint8)
-        ratios = model.ratios(estimates[self._data[:, wanted]].mean(axis=0))
+        places = self._data[:, wanted]
+        powers = received.gain_at(places) ** 2
+        means = (received.estimates[places] * powers).sum(axis=0) / powers.sum(axis=0)
+        ratios = model.ratios(means, np.sqrt(powers.mean(axis=0)))
         frames[wanted], self._numbers[wanted], is_valid = self._modem.demodulate(ratios)
         frames = scrambled(frames, self._header.seed)
         for number in wanted[is_valid]:

@@ -19,6 +19,10 @@ _FEWEST_PILOTS, _MOST_PILOTS = 256, 16_384
 _FIRST_FRAMES = 32  # a wrong first guess at the channel then costs little
 _PIECES_A_GRADE = 8  # so that the sturdy head which a dropout brought on does not stay for good
 _HYSTERESIS = 0.01
+_NOTABLE_FADING, _FADING_PILOT_SHARE = (
+    0.05,
+    0.06,
+)  # a gain that moves by so much is followed with so many pilots
 _ADVICE = "check the light with labctl measure, or lower the sensing priority"
 
 
@@ -37,6 +41,7 @@ class Sender:
         self._measured: Reception | None = None
         self._mode: Mode | None = None
         self._carried: Counter[Mode] = Counter()
+        self._fades = False
         self.fault = ""
         self.pieces = self.symbols = self.frames = self.frames_failed = 0
 
@@ -75,6 +80,7 @@ class Sender:
             self._learn(reception, len(failed))
 
     def _learn(self, reception: Reception, failures: int) -> None:
+        self._fades |= reception.fading > _NOTABLE_FADING
         self._carried[reception.header.mode] += len(reception.frames)
         # Many failures mean noise that the measure misses. Without them, the extra margin fades again.
         excess = max(failures - 1 - 0.03 * len(self._in_flight), 0) / max(len(self._in_flight), 1)
@@ -120,7 +126,7 @@ class Sender:
             return None
         is_wary = not self.frames and len(self._payload) > most * size
         self._in_flight = self._backlog.take(min(most, _FIRST_FRAMES) if is_wary else most, size)
-        return self._write(head, mode, _pilots(mode, len(self._in_flight)), len(self._in_flight))
+        return self._write(head, mode, self._pilots(mode, len(self._in_flight)), len(self._in_flight))
 
     def _margin(self, measured: Reception) -> float:
         """For the measure's own error, for the few pilots of a short piece, and fast growing for the last tries."""
@@ -146,7 +152,7 @@ class Sender:
         if (mode := choose_mode(self._constraint, deviation)) is None:
             return f"the SNR is too low for the sturdiest code; {_ADVICE}"
         return self._too_long(
-            math.ceil(1.3 * piece_symbols(head, mode, 1, _pilots(mode, 1), self._constraint)), head
+            math.ceil(1.3 * piece_symbols(head, mode, 1, self._pilots(mode, 1), self._constraint)), head
         )
 
     def _too_long(self, symbols: int, head: Head) -> str:
@@ -163,7 +169,9 @@ class Sender:
     def _most_frames(self, head: Head, mode: Mode) -> int:
         room = self._room(head)
         frames = int(max(room, 0) * duty(mode, self._constraint) / (mode.symbols * mode.repeats))
-        while frames and piece_symbols(head, mode, frames, _pilots(mode, frames), self._constraint) > room:
+        while (
+            frames and piece_symbols(head, mode, frames, self._pilots(mode, frames), self._constraint) > room
+        ):
             frames -= 1
         return frames
 
@@ -176,7 +184,8 @@ class Sender:
         packed = pack_frames(self._payload, offsets, data_bytes(mode, self._constraint))
         return write_piece(head, header, packed, self._constraint)
 
-
-def _pilots(mode: Mode, frames: int) -> int:
-    """What they cost grows with their number, and what a rough equaliser costs falls with it."""
-    return min(max(round(5 * math.sqrt(frames * mode.symbols) * mode.repeats), _FEWEST_PILOTS), _MOST_PILOTS)
+    def _pilots(self, mode: Mode, frames: int) -> int:
+        """What they cost grows with their number, and what a rough equaliser costs falls with it."""
+        symbols = frames * mode.symbols
+        wanted = max(5 * math.sqrt(symbols), _FADING_PILOT_SHARE * symbols * self._fades) * mode.repeats
+        return min(max(round(wanted), _FEWEST_PILOTS), _MOST_PILOTS)

@@ -2,20 +2,23 @@
 
 import itertools
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, signal
 
 from dsp.base import Array
 from dsp.compiled import kernel
-from dsp.link.equaliser import SLOW, WANDER_STEP, Equaliser, Symbols
-from dsp.link.timing import SymbolClock
+from dsp.link.channel import Known, rippled
+from dsp.link.equaliser import SLOW, Equaliser, Symbols
+from dsp.link.feedback import far_taps
+from dsp.link.timing import MOST_CLOCK_OFFSET, STEP, SymbolClock
 
-MOST_CLOCK_OFFSET = 300e-6
 _MOST_TRAINING = 16_384
 _REACHES = (0, 1, 3, 8)  # neighbours on each side
 _PHASES = (1, 2, 4, 8, 16)
 _MOST_LEAD = 48
+_LEAST_GAIN = 0.05  # of the mean: a deeper fade says nothing of its symbols either
 
 
 class Trace:
@@ -94,18 +97,48 @@ def _correlations(totals: Array, starts: Array, spacings: Array, places: Array, 
     return fits
 
 
-def equalise(samples: Array, clock: SymbolClock, known: Array, levels: Array) -> tuple[Array, float]:
-    """An estimate of every symbol, from taps fitted to the `known` ones; and how much those flatter the fit.
+@dataclass(frozen=True, eq=False)
+class Received:
+    """An estimate of every symbol, and the `gain` over its mean at each, or a single one for all.
 
-    The second is the factor by which the error's deviation is larger on the other symbols.
+    `flattery` is the factor by which the error's deviation is larger on the symbols that were not known.
     """
-    symbols, every = Symbols.prepare(samples, clock), math.ceil(len(known) / _MOST_TRAINING)
-    fit = _Fit(symbols, known[::every], levels[::every])
-    reaches = {min(round(reach * clock.spacing), _MOST_LEAD) for reach in _REACHES}
-    options = itertools.product(_PHASES, sorted(reaches), (False, True))
-    _, used, equaliser = min((fit.solve(*option) for option in options), key=lambda each: each[0])
-    flattery = math.sqrt((len(known) + used * every) / (len(known) - used))
-    return equaliser.apply(symbols, np.zeros(clock.count, np.uint8)), flattery
+
+    estimates: Array
+    gain: Array
+    flattery: float
+
+    def gain_at(self, places: Array) -> Array:
+        return np.broadcast_to(self.gain, self.estimates.shape)[places]
+
+
+def equalise(samples: Array, clock: SymbolClock, places: Array, levels: Array) -> Received:
+    """From the `levels` of the symbols at some `places`: the stages that score a pattern, but for feedback."""
+    order, mean = np.argsort(places), float(levels.mean())
+    known = Known(clock.count, (np.arange(len(places)) % 2).astype(np.uint8), places[order])
+    symbols, centred = Symbols.prepare(samples, clock), (levels[order] - mean).astype(np.float32)
+    folds = known.among_all(known.folds)
+    rough = Equaliser.integrating(clock.spacing, 1).apply(symbols, folds)
+    sign = math.copysign(1, float(known.of(rough) @ centred))
+    first = rippled(rough * np.float32(sign), centred, known)
+    options = [(symbols, True)]
+    if not first.is_steady:
+        options.append((symbols.less(sign * first.baseline, slice(0, clock.count)), False))
+    every, trials = math.ceil(len(places) / _MOST_TRAINING), []
+    for source, may_undo_wander in options:
+        fit = _Fit(source, places[order][::every], (known.of(first.gain) * centred)[::every])
+        used, equaliser = fit.best(may_undo_wander)
+        values = equaliser.apply(symbols, np.zeros(clock.count, np.uint8))
+        channel = rippled(values, centred, known)
+        flattery = math.sqrt((len(places) + used * every) / (len(places) - used))
+        error = float(channel.errors(values, centred, known).std() / (np.abs(channel.gain).mean() + 1e-20))
+        trials.append((error * flattery, flattery, values - channel.baseline, channel.gain))
+    _, flattery, values, gain = min(trials, key=lambda trial: trial[0])
+    if far := far_taps(values, known.of(gain) * centred, known):
+        values = far.apply(values, values, folds)
+    usual = float(np.abs(gain).mean()) + 1e-20
+    gain = np.maximum(gain, _LEAST_GAIN * usual)
+    return Received(values / gain + np.float32(mean), gain / usual, flattery)
 
 
 class _Fit:
@@ -113,19 +146,24 @@ class _Fit:
 
     def __init__(self, symbols: Symbols, known: Array, levels: Array) -> None:
         clock, most = symbols.clock, _PHASES[-1]
+        self._spacing = clock.spacing
         self._count, self._own = len(known), math.ceil(clock.spacing - 1e-3) + 1
         self._lead = min(round(_REACHES[-1] * clock.spacing), _MOST_LEAD)
         places = np.floor((clock.start + symbols.padding + known * clock.spacing) * most + 0.5).astype(
             np.int64
         )
         windows = np.lib.stride_tricks.sliding_window_view(symbols.samples, self._own + 2 * self._lead)
-        rows = np.column_stack(
-            [symbols.slow[known // WANDER_STEP], windows[places // most - self._lead], levels]
-        )
+        rows = np.column_stack([symbols.slow[known // STEP], windows[places // most - self._lead], levels])
         groups = [rows[places % most == phase] for phase in range(most)]
         self._grams = np.array([group.T @ group for group in groups])
 
-    def solve(self, phases: int, reach: int, undoes_wander: bool) -> tuple[float, int, Equaliser]:
+    def best(self, may_undo_wander: bool) -> tuple[int, Equaliser]:
+        """The number of taps fitted, and the taps."""
+        reaches = {min(round(reach * self._spacing), _MOST_LEAD) for reach in _REACHES}
+        options = itertools.product(_PHASES, sorted(reaches), (False, True)[: 1 + may_undo_wander])
+        return min((self._solve(*option) for option in options), key=lambda each: each[0])[1:]
+
+    def _solve(self, phases: int, reach: int, undoes_wander: bool) -> tuple[float, int, Equaliser]:
         """The error to expect on other symbols, the number of taps fitted, and the taps."""
         first, size = SLOW + self._lead, self._grams.shape[1]
         own, span = np.arange(first, first + self._own), np.arange(first - reach, first + self._own + reach)

@@ -1,33 +1,37 @@
 """Score a stream of APD frames against the symbols that were sent."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dsp.alignment import PatternFinder
 from dsp.base import Array, DomainError
-from dsp.link.equaliser import Equaliser, Symbols, deal_folds, train
-from dsp.link.scores import Scores, Tally
-from dsp.link.timing import SymbolClock, align_to_pattern, eye_traces, merge_factor, merged, recover_clock
-from dsp.theory.designs import MAX_LEVELS
-from dsp.timeline import Timeline
+from dsp.link.history import RateTrack, margin_of_the_mean
+from dsp.link.pattern import Pattern
+from dsp.link.scorer import FEWEST_SYMBOLS, Scorer
+from dsp.link.scores import Rate, Scores
+from dsp.link.timing import MOST_CLOCK_OFFSET, eye_traces, merge_factor, merged, recover_clock
+from dsp.theory.information import entropy_bits
 
 ALWAYS_SCORED_SYMBOLS = 1_000_000
-_FEWEST_SYMBOLS = 200
-_CHECK_SYMBOLS = 16_384
 _LEVEL_TOLERANCE = 0.04
+_NOTABLE_SHARE = 0.005  # of the time
 
 
 @dataclass(frozen=True, eq=False)
 class LinkReport:
-    """`eye` has a row for each trace of two symbols, in the units of the samples."""
+    """`eye` has a row for each trace of two symbols, in the units of the samples.
+
+    The rates in `scores` are the best receiver's, and its error rates are those of real decisions.
+    """
 
     warnings: list[str]
     symbol_rate_hz: float | None = None
-    levels: Array | None = None
+    pattern: Pattern | None = None
     scores: Scores | None = None
     eye: Array | None = None
+    linear_rate: Rate | None = None
+    track: RateTrack | None = None
+    scintillation_index: float | None = None
 
 
 def check_sampling(sample_rate_hz: float, symbol_rate_hz: float) -> None:
@@ -53,66 +57,98 @@ class Receiver:
         self._merge = 1 if symbols is None else merge_factor(per_symbol)
         self._sample_rate_hz, self._per_symbol = sample_rate_hz / self._merge, per_symbol / self._merge
         self._scored_share = scored_share
-        self._seen = self._tried = self._missed = 0.0
-        self._clocks: list[SymbolClock] = []
-        self._eye: Array | None = None
-        self._pattern = None if symbols is None else _Pattern(symbols, self._per_symbol)
+        self._seen = self._tried = 0.0
+        self._blind_spacing: float | None = None
+        self._blind_eye: Array | None = None
+        self._pattern = pattern = None if symbols is None else Pattern(symbols)
+        self._scorer = (
+            Scorer(pattern, self._sample_rate_hz, self._per_symbol)
+            if pattern is not None and len(pattern.levels) > 1
+            else None
+        )
 
-    def feed(self, samples: Array) -> None:
+    def feed(self, samples: Array, time_s: float | None = None, scale: float = 1.0) -> None:
+        """With no `time_s` they follow the last. `scale` is their unit, where that may change from frame to frame."""
         count = len(samples) / self._merge / self._per_symbol
+        time_s = self._seen * self._per_symbol / self._sample_rate_hz if time_s is None else time_s
         self._seen += count
         allowed = ALWAYS_SCORED_SYMBOLS + self._scored_share * self._seen
-        if self._tried >= allowed or (self._pattern is None and self._tried):
+        if self._tried >= allowed or (self._scorer is None and self._tried):
             return
-        samples = merged(samples, self._merge)
-        if self._pattern is None:
-            clock = recover_clock(samples, self._per_symbol)
-        else:
-            clock = self._pattern.score(samples) if count >= _FEWEST_SYMBOLS else None
         self._tried += count
-        if clock is None:
-            self._missed += count
-            return
-        self._clocks.append(clock)
-        if self._eye is None:
-            self._eye = eye_traces(samples, clock)
+        if self._scorer:
+            self._scorer.score(merged(samples, self._merge), time_s, abs(scale))
+        elif self._pattern is None and (clock := recover_clock(samples, self._per_symbol)):
+            self._blind_spacing, self._blind_eye = clock.spacing, eye_traces(samples, clock)
 
     def report(self) -> LinkReport:
-        rate_hz, pattern = None, self._pattern
-        if self._clocks:
-            spacing = np.average(
-                [clock.spacing for clock in self._clocks], weights=[clock.count for clock in self._clocks]
-            )
-            rate_hz = self._sample_rate_hz / float(spacing)
-        if pattern is None:
+        if (pattern := self._pattern) is None:
+            rate_hz = self._blind_spacing and self._sample_rate_hz / self._blind_spacing
             lacking = "" if rate_hz else ", and the APD shows no symbol clock"
-            return LinkReport(
-                [f"No rate was measured: the symbols are unknown{lacking}. Give them with --symbols."],
-                rate_hz,
-                eye=self._eye,
-            )
-        if len(pattern.levels) == 1:
-            return LinkReport(["The envelope is constant, so it carries no data."], levels=pattern.levels)
-        # Frames with no pattern carried nothing, and leaving them out would flatter the link.
-        scores = pattern.tally.scores() if self._missed < self._tried / 2 else None
-        if scores is None:
-            return LinkReport(
-                [
-                    f"No rate was measured: the symbols were not found in the APD signal. It takes {_FEWEST_SYMBOLS}"
-                    " or more in a frame; check the light, the symbols and envelope.symbol_rate_hz."
-                ]
-            )
-        warnings = []
-        if self._missed:
-            share = self._missed / self._tried
-            warnings.append(
-                f"The symbols were not found in {share:.0%} of the APD signal; the rate is of the rest."
-            )
-        astray = np.abs(scores.level_means - pattern.levels)
-        chance = 4 * scores.noise / np.sqrt(scores.histogram.sum(axis=1) + 1)
-        if (astray > chance + _LEVEL_TOLERANCE * np.ptp(pattern.levels)).any():
-            warnings += bend_warnings(astray.max() / np.ptp(pattern.levels))
-        return LinkReport(warnings, rate_hz, pattern.levels, scores, self._eye)
+            warning = f"No rate was measured: the symbols are unknown{lacking}. Give them with --symbols."
+            return LinkReport([warning], rate_hz, eye=self._blind_eye)
+        if (scorer := self._scorer) is None:
+            return LinkReport(["The envelope is constant, so it carries no data."], pattern=pattern)
+        scorer.finish()
+        # Frames with no pattern carried nothing, and leaving out most of them would flatter the link.
+        found = scorer.scores() if scorer.lost_share < 0.5 else None
+        if found is None:
+            return LinkReport([_not_found(scorer.lost_share)])
+        scores, linear = found
+        track = scorer.history.track(pattern.levels, pattern.priors, scores.mutual_information.bits)
+        margin = margin_of_the_mean(track.rate_bits[np.isfinite(track.rate_bits)])
+        rate, bitwise, linear = (
+            each.widened(margin, entropy_bits(pattern.priors))
+            for each in (scores.mutual_information, scores.bitwise, linear)
+        )
+        return LinkReport(
+            _lock_warnings(scorer) + _level_warnings(scores, pattern.levels) + _pattern_warnings(pattern),
+            self._sample_rate_hz / scorer.spacing,
+            pattern,
+            replace(scores, mutual_information=rate, bitwise=bitwise),
+            scorer.eye,
+            linear,
+            track,
+            scorer.history.scintillation_index,
+        )
+
+
+def _not_found(lost_share: float) -> str:
+    where = f"{lost_share:.0%} of " if 0.5 <= lost_share < 0.995 else ""
+    return (
+        f"No rate was measured: the symbols were not found in {where}the APD signal. It takes {FEWEST_SYMBOLS} or"
+        " more in a frame; check the light, the symbols and envelope.symbol_rate_hz, which must hold within"
+        f" {MOST_CLOCK_OFFSET * 1e6:,.0f} ppm."
+    )
+
+
+def _lock_warnings(scorer: Scorer) -> list[str]:
+    warnings = []
+    if scorer.lost_share >= _NOTABLE_SHARE:
+        warnings.append(
+            f"The symbols were not found in {scorer.lost_share:.0%} of the APD signal; the rate is of the rest."
+        )
+    if scorer.slips:
+        warnings.append(
+            f"The pattern broke off and was found again, {scorer.slips} time{'s' * (scorer.slips > 1)}. Samples"
+            " may be missing, or the symbols may not be the whole of what repeats."
+        )
+    return warnings
+
+
+def _level_warnings(scores: Scores, levels: Array) -> list[str]:
+    astray = np.abs(scores.level_means - levels)
+    chance = 4 * scores.noise / np.sqrt(scores.histogram.sum(axis=1) + 1)
+    is_bent = (astray > chance + _LEVEL_TOLERANCE * np.ptp(levels)).any()
+    return bend_warnings(astray.max() / np.ptp(levels)) if is_bent else []
+
+
+def _pattern_warnings(pattern: Pattern) -> list[str]:
+    warning = (
+        "Each symbol of the pattern tells much of the next, and the rate counts them as independent, so it is too"
+        " high. Send random symbols, and list each once."
+    )
+    return [warning] if pattern.has_memory else []
 
 
 def bend_warnings(share: float) -> list[str]:
@@ -122,55 +158,3 @@ def bend_warnings(share: float) -> list[str]:
         " Check modulator.v_pi_v, the bias and awg.load_ohm."
     )
     return [warning] if share > _LEVEL_TOLERANCE else []
-
-
-class _Pattern:
-    def __init__(self, symbols: Array, per_symbol: float) -> None:
-        self.levels, indices, counts = np.unique(
-            symbols.astype(float), return_inverse=True, return_counts=True
-        )
-        if len(self.levels) > MAX_LEVELS:
-            raise DomainError(
-                f"the symbols take {len(self.levels)} different levels, and the limit is {MAX_LEVELS}"
-            )
-        self._indices, self._folds = indices.astype(np.uint8), deal_folds(symbols)
-        self._finder, self._timeline = (
-            PatternFinder(symbols, per_symbol),
-            Timeline(0.02 * max(per_symbol, 2), 16),
-        )
-        self.tally = Tally(self.levels, counts / len(symbols))
-        self._equaliser: Equaliser | None = None
-        self._trained_error, self._trained_count = 0.0, 0
-
-    def score(self, samples: Array) -> SymbolClock | None:
-        if (
-            len(self.levels) == 1
-            or (clock := align_to_pattern(samples, self._finder, self._timeline)) is None
-        ):
-            return None
-        symbols = Symbols.prepare(samples, clock)
-        sent, folds = (
-            np.resize(np.roll(each, -clock.first_index), clock.count) for each in (self._indices, self._folds)
-        )
-        # The taps are kept for as long as they do as well as when they were new.
-        estimates = self._equaliser.apply(symbols, folds) if self._equaliser else None
-        if (
-            estimates is None
-            or self._error(estimates, sent) > 1.03 * self._trained_error
-            or clock.count > 2 * self._trained_count
-        ):
-            self._equaliser = train(symbols, self.levels.astype(np.float32)[sent], folds, len(self._indices))
-            estimates = self._equaliser.apply(symbols, folds)
-            self._trained_error, self._trained_count = self._error(estimates, sent), clock.count
-        # The first and last symbols lack their neighbours.
-        edge = (
-            min(math.ceil(self._equaliser.lead / clock.spacing) + 1, clock.count // 4)
-            if self._equaliser
-            else 0
-        )
-        self.tally.add(estimates[edge : clock.count - edge], sent[edge : clock.count - edge])
-        return clock
-
-    def _error(self, estimates: Array, sent: Array) -> float:
-        every = 1 + len(sent) // _CHECK_SYMBOLS
-        return float(np.mean((estimates[::every] - self.levels[sent[::every]]) ** 2))

@@ -1,28 +1,30 @@
 """Where each symbol lies among the samples."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft, ndimage
 
-from dsp.alignment import PatternFinder
 from dsp.base import Array
-from dsp.timeline import CLOCK_TOLERANCE, Timeline
 
 _MOST_SAMPLES_A_SYMBOL = 16
-_PROBE_SYMBOLS = 2048
-_SEARCH_SYMBOLS = (_PROBE_SYMBOLS, 4 * _PROBE_SYMBOLS, 16 * _PROBE_SYMBOLS)
+MOST_CLOCK_OFFSET = 1e-3
+STEP = 8  # symbols between updates of what changes slowly
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SymbolClock:
-    """Symbol k, which is number `first_index + k` of the pattern, starts at sample `start + k × spacing`."""
+    """Symbol k, which is number `first_index + k` of the pattern, starts at sample `start + k × spacing`.
+
+    On a clock that does not keep its rate, it starts later by the `drift` of its step.
+    """
 
     start: float
     spacing: float
     count: int
     first_index: int = 0
+    drift: Array | None = None
 
     @classmethod
     def covering(cls, samples: int, position: float, step: float, per_symbol: float) -> "SymbolClock":
@@ -30,6 +32,23 @@ class SymbolClock:
         index = math.ceil((position - 0.51) / per_symbol)
         start, spacing = (index * per_symbol - position) / step, per_symbol / step
         return cls(start, spacing, max(int((samples - 0.49 - start) / spacing), 0), index)
+
+    @classmethod
+    def through(cls, samples: Array, positions: Array, per_symbol: float) -> "SymbolClock":
+        """From the pattern positions of some samples: first of sample 0, and last of the one past the end."""
+        clock = cls.covering(int(samples[-1]), positions[0], np.ptp(positions) / samples[-1], per_symbol)
+        middles = np.minimum(np.arange(clock.count // STEP + 1) * STEP + STEP // 2, clock.count)
+        starts = np.interp((clock.first_index + middles) * per_symbol, positions, samples)
+        return replace(clock, drift=starts - clock.starts(middles))
+
+    @property
+    def drifts(self) -> Array:
+        return np.zeros(self.count // STEP + 1) if self.drift is None else self.drift
+
+    def starts(self, symbols: Array) -> Array:
+        return (
+            self.start + symbols * self.spacing + (0 if self.drift is None else self.drift[symbols // STEP])
+        )
 
 
 def merge_factor(per_symbol: float) -> int:
@@ -41,42 +60,6 @@ def merged(samples: Array, factor: int) -> Array:
     if factor == 1:
         return samples
     return np.asarray(samples[: len(samples) // factor * factor].reshape(-1, factor).mean(axis=1))
-
-
-def align_to_pattern(samples: Array, finder: PatternFinder, timeline: Timeline) -> SymbolClock | None:
-    """Find the pattern at the start, then at ever greater distances, each as far as the last can predict."""
-    per_symbol = finder.samples_per_symbol
-    for symbols in _SEARCH_SYMBOLS:
-        length = min(round(symbols * per_symbol), len(samples))
-        if (found := finder.find(samples[:length])) or length == len(samples):
-            break
-    if found is None:
-        return None
-    timeline.restart()
-    first, last = 0, len(samples) - length
-    while True:
-        guess = first + timeline.at(float(first)) if timeline else found.position
-        reach = 2 * timeline.doubt(first + length) if timeline else 0.0
-        match = finder.refine(samples[first : first + length], guess, reach, 1 + timeline.slope)
-        for _ in range(2):  # the interpolation is exact only close to the peak
-            match = finder.refine(samples[first : first + length], match.position, 0, 1 + timeline.slope)
-        if match.correlation / found.correlation > 0.5:
-            timeline.add(first + length / 2, match.position - first + timeline.slope * length / 2)
-        if first >= last or not timeline:
-            break
-        first = min(
-            max(
-                3 * first,
-                first + length,
-                min(round(0.5 * per_symbol / timeline.slope_error), len(samples) // 3),
-            ),
-            last,
-        )
-    if not timeline:
-        return None
-    slope = timeline.slope if abs(timeline.slope) > timeline.slope_error else 0.0
-    middle = len(samples) / 2
-    return SymbolClock.covering(len(samples), timeline.at(middle) - slope * middle, 1 + slope, per_symbol)
 
 
 def recover_clock(samples: Array, nominal_per_symbol: float) -> SymbolClock | None:
@@ -96,7 +79,7 @@ def recover_clock(samples: Array, nominal_per_symbol: float) -> SymbolClock | No
     is_line = contrast > 30
     is_line[:32] = False
     nominal = size / nominal_per_symbol
-    near = np.abs(np.arange(len(power)) - nominal) < 20 * CLOCK_TOLERANCE * nominal + 4
+    near = np.abs(np.arange(len(power)) - nominal) < 2.4 * MOST_CLOCK_OFFSET * nominal + 4
     candidates = np.flatnonzero(is_line & near if (is_line & near).any() else is_line)
     if not len(candidates):
         return None
@@ -109,10 +92,12 @@ def recover_clock(samples: Array, nominal_per_symbol: float) -> SymbolClock | No
     return SymbolClock.covering(len(samples), phase / (2 * np.pi * rate), 1.0, 1 / rate)
 
 
-def eye_traces(samples: Array, clock: SymbolClock, traces: int = 400, points: int = 49) -> Array:
+def eye_traces(
+    samples: Array, clock: SymbolClock, first: int = 0, traces: int = 400, points: int = 49
+) -> Array:
     """Two symbols a row, centred on one, drawn through the samples."""
-    centres = clock.start + (np.arange(1, min(traces + 1, clock.count - 1)) + 0.5) * clock.spacing
-    head = samples[: int((traces + 4) * clock.spacing) + 2]
+    centres = clock.starts(np.arange(first + 1, min(first + traces + 1, clock.count - 1))) + clock.spacing / 2
+    head = samples[: int(centres.max(initial=0) + 3 * clock.spacing) + 2]
     return np.interp(
         centres[:, None] + np.linspace(-1, 1, points) * clock.spacing, np.arange(len(head)), head
     )

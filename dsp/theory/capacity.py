@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
-from scipy.optimize import minimize_scalar
 
 from dsp.base import Array
 from dsp.theory.bounds import lower_bound_bits, upper_bound_low_snr_bits
@@ -16,6 +15,8 @@ from dsp.theory.max_entropy import MaxEntropyLaw, max_entropy_law
 from dsp.theory.tilt import solve_tilt, tilted
 
 TARGET_GAP_BITS = 1e-4
+_EXACT, _ROUGH = (TARGET_GAP_BITS, 4000), (5e-3, 80)  # the gap at which to stop, and the most iterations
+_BOUND_IS_TIGHT, _FINEST_GRID = 1500, 10_000  # deviations in the span
 _WORK = 6e6  # inputs times iterations: about a second
 _LEAST_LOG = -60.0  # an input that died out can come back from here
 _CHUNK = 20_000
@@ -45,12 +46,25 @@ def capacity(constraint: Constraint, deviation: float) -> Capacity:
     channel = GaussianChannel(inputs, deviation, density)
     reach = min(math.ceil(10 * deviation / (inputs[-1] - inputs[-2])), len(inputs))
     nats, probabilities, log_outputs = _iterate(
-        channel, constraint, inputs, _start(law, inputs, deviation), reach
+        channel, constraint, inputs, _start(law, inputs, deviation), reach, _EXACT
     )
     upper_bits = _ceiling(constraint, inputs, deviation, density, channel.outputs, log_outputs) / NATS_PER_BIT
     bits = max(nats / NATS_PER_BIT, pair.rate_bits(deviation), lower_bound_bits(law, deviation))
     upper_bits = min(upper_bits, upper_bound_low_snr_bits(constraint, deviation))
     return Capacity(min(bits, upper_bits), upper_bits, Pam(inputs, probabilities))
+
+
+def capacity_bits(constraint: Constraint, deviation: float) -> float:
+    """A rate within 0.005 bit of capacity, in a fraction of the time and with no ceiling."""
+    if constraint.budget == 0:
+        return 0.0
+    law = max_entropy_law(constraint)
+    bits = max(two_level(constraint).rate_bits(deviation), lower_bound_bits(law, deviation))
+    if min(constraint.span, 10 * constraint.budget) > _BOUND_IS_TIGHT * deviation:
+        return bits
+    inputs = _grid(constraint, max(deviation, constraint.span / _FINEST_GRID), 2)
+    channel, logs = GaussianChannel(inputs, deviation, 2), _start(law, inputs, deviation)
+    return max(_iterate(channel, constraint, inputs, logs, 1, _ROUGH)[0] / NATS_PER_BIT, bits)
 
 
 def _grid(constraint: Constraint, deviation: float, per_deviation: float) -> Array:
@@ -73,7 +87,12 @@ def _start(law: MaxEntropyLaw, inputs: Array, deviation: float) -> Array:
 
 
 def _iterate(
-    channel: GaussianChannel, constraint: Constraint, inputs: Array, logs: Array, reach: int
+    channel: GaussianChannel,
+    constraint: Constraint,
+    inputs: Array,
+    logs: Array,
+    reach: int,
+    effort: tuple[float, int],
 ) -> tuple[float, Array, list[Array]]:
     """The best rate in nats with its input law, and output laws that give a low ceiling."""
     costs, budget = constraint.cost(inputs), constraint.budget
@@ -87,7 +106,7 @@ def _iterate(
     previous, age, multiplier = logs, 0, eta
     best_nats, last_nats, lowest = -1.0, -1.0, math.inf
     best_law = best_output = excess = anchor = logs
-    for _ in range(min(max(int(_WORK / len(inputs)), 30), 4000)):
+    for _ in range(min(max(int(_WORK / len(inputs)), 30), effort[1])):
         probabilities = tilted(logs, costs, 0.0)
         log_output = channel.log_output(probabilities)
         divergences = channel.divergences(log_output)
@@ -98,7 +117,7 @@ def _iterate(
         if (ceiling := float((divergences + multiplier * (costs - budget)).max())) < lowest:
             lowest, best_output = ceiling, log_output
             anchor, excess = probabilities, divergences + multiplier * (costs - budget) - nats
-        if lowest - best_nats < TARGET_GAP_BITS * NATS_PER_BIT:
+        if lowest - best_nats < effort[0] * NATS_PER_BIT:
             break
         age = 0 if nats < last_nats - 1e-12 else age + 1
         ahead = stepped + age / (age + 3) * (stepped - previous)
@@ -134,6 +153,8 @@ def _ceiling(
 
 
 def _lowest_bound(constraint: Constraint, levels: Array, divergences: Array) -> float:
+    from scipy.optimize import minimize_scalar  # late, since an analysis needs no ceiling
+
     excess, steps = constraint.cost(levels) - constraint.budget, np.diff(levels)
 
     def bound(log_multiplier: float) -> float:

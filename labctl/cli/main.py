@@ -4,6 +4,7 @@ import contextlib
 import functools
 import gc
 import json
+import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -107,6 +108,8 @@ def run(arguments: list[str]) -> int:
 
 
 def main() -> None:
+    # Before NumPy is loaded. Its matrices here are small, and idle BLAS threads spin on the core that the kernels need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     outlive_readers()
     say_when_compiling()
     # Importing and compiling make many objects that stay, and the collector would go through them again and again.

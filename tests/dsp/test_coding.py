@@ -104,7 +104,7 @@ def test_a_block_with_other_counts_is_refused():
 def test_two_levels_give_the_closed_forms_of_the_ratio_and_of_the_doubt():
     model = LevelModel(np.array([1.0, -1.0]), np.full(2, 0.8), np.full(2, 0.5))
     points = np.linspace(-3, 3, 13)
-    assert model.ratios(points)[0] == pytest.approx(2 * points / 0.64, abs=0.01)
+    assert model.ratios(points, np.ones(1))[0] == pytest.approx(2 * points / 0.64, abs=0.01)
     doubt = integrate.quad(lambda y: stats.norm.pdf(y, 1, 0.8) * np.logaddexp(0, -2 * y / 0.64), -8, 9)[0]
     assert model.doubt_bits() == pytest.approx(doubt / math.log(2), rel=1e-4)
 
@@ -133,7 +133,9 @@ def test_frames_get_through_at_the_doubt_that_the_parity_is_said_to_be_worth_and
         )
         model = LevelModel(modem.levels, np.full(order, noise), modem.priors)
         shares.append(
-            (modem.demodulate(model.ratios(generator.normal(sent, noise)))[0] == frames).all(axis=1).mean()
+            (modem.demodulate(model.ratios(generator.normal(sent, noise), np.ones(1)))[0] == frames)
+            .all(axis=1)
+            .mean()
         )
     assert shares[0] >= 0.95
     assert shares[1] < 0.6
