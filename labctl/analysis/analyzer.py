@@ -6,13 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from dsp.link.receiver import LinkReport, Receiver
+from calibration.correction import Corrections
+from dsp.link.receiver import Receiver
 from dsp.ranging.beat import Beat
+from dsp.ranging.displacement import noise_m, spectrum_of
 from dsp.ranging.ranger import BeatFrame, Ranger
+from dsp.ranging.reference import ReferencedRanger
 from dsp.ranging.results import RangingReport
 from dsp.ranging.series import Track
 from dsp.ranging.settings import RangingSettings
 from labctl.analysis.corrections import corrections_for
+from labctl.analysis.link_values import link_values
 from labctl.analysis.results import Analysis
 from labctl.analysis.summary import Rejected, Target
 from labctl.bench.load import Overrides
@@ -51,7 +55,7 @@ class Analyzer:
         self._assumed = [key for key in header.origin.get("assumed", []) if key not in (overrides or {})]
         self._rate_hz = bench.scope.sample_rate_hz if RATE_KEY in (overrides or {}) else header.sample_rate_hz
         self._sweep = bench.sweep.sweep()
-        self._ranger: Ranger | None = None
+        self._ranger: Ranger | ReferencedRanger | None = None
         self._receiver: Receiver | None = None
         self._clipped: Counter[str] = Counter()
         self._samples, self._has_sync = 0, False
@@ -73,23 +77,25 @@ class Analyzer:
             if samples.clipped and role != "sync":
                 self._clipped[role] += samples.clipped
         self._gaps += [frame.gap] if frame.gap else []
-        apd, sync = (channels[role].codes if role in channels else None for role in ("apd", "sync"))
+        apd, sync, reference = (
+            channels[role].codes if role in channels else None for role in ("apd", "sync", "reference")
+        )
         if sync is not None:
             self._has_sync, sync = True, sync if channels["sync"].scale_v > 0 else channels["sync"].volts()
+        # Times that an import worked out from its sample rate follow a correction of that rate.
+        is_counted = self._header.origin.get("counted_times")
+        time_s = frame.time_s * (self._header.sample_rate_hz / self._rate_hz if is_counted else 1)
         if not bench.sweep_awg.is_absent and (beat := beat_of(frame)) is not None:
-            self._ranger = self._ranger or self._new_ranger()
-            # Times that an import worked out from its sample rate follow a correction of that rate.
-            stretch = (
-                self._header.sample_rate_hz / self._rate_hz if self._header.origin.get("counted_times") else 1
-            )
+            self._ranger = self._ranger or self._new_ranger(reference is not None)
             beats = BeatFrame(
                 beat,
-                frame.time_s * stretch,
+                time_s,
                 frame.sweep_start,
                 frame.continues,
                 apd,
                 sync,
                 frame.time_doubt_s,
+                reference,
             )
             self._ranger.feed(self._corrections.applied(beats, self._sweep, self._rate_hz))
         if apd is not None and self._scores_link:
@@ -97,36 +103,43 @@ class Analyzer:
                 self._receiver = Receiver(
                     self._rate_hz, bench.symbol_rate_hz, symbols, bench.link.scored_share
                 )
-            self._receiver.feed(apd)
+            self._receiver.feed(apd, time_s, channels["apd"].scale_v)
 
-    def _new_ranger(self) -> Ranger:
+    def _new_ranger(self, has_reference: bool) -> Ranger | ReferencedRanger:
         bench, symbols = self._bench, self._header.symbols
         settings = RangingSettings(
             bench.sweep.sweep(), self._rate_hz, up_share=bench.sweep.up_share, **bench.ranging.model_dump()
         )
+        if has_reference:
+            # It knows this very sweep, which a calibration does not.
+            self._corrections = Corrections(self._corrections.calibration)
+            return ReferencedRanger(self._corrections.settings(settings), symbols, bench.symbol_rate_hz)
+        if settings.reference_range_m:
+            self.warn(
+                "ranging.reference_range_m is set, but there is no reference channel, so it was not used."
+            )
         if self._corrections.bend:
             if settings.estimator in ("matched", "divide"):
                 raise InputError(
                     f"resampling a bent sweep warps the symbols that {settings.estimator} needs; use raw"
                 )
             symbols = None
-        return Ranger(self._corrections.settings(settings), symbols, bench.symbol_rate_hz)
+        return Ranger(self._corrections.settings(settings), symbols, bench.symbol_rate_hz, keeps_maps=True)
 
     def result(self, warnings: list[str] | None = None) -> Analysis:
         ranging = self._corrections.report(self._ranger.report()) if self._ranger else None
         link = self._receiver.report() if self._receiver else None
         periods = math.floor(self._samples / (self._bench.sweep.period_s * self._rate_hz) + 1e-3)
         values: dict[str, Any] = {"periods": periods, "track": Track(*np.zeros((4, 0)))}
-        values |= (_ranging_values(ranging, self._rate_hz) if ranging else {}) | (
-            self._link_values(link) if link else {}
-        )
+        rates, fades = link_values(link, self._bench) if link else ({}, [])
+        values |= (_ranging_values(ranging, self._rate_hz) if ranging else {}) | rates
         warnings = [
             *(warnings or []),
             *self._header.origin.get(CAUTIONS_KEY, []),
             *self._cautions,
-            *self._warnings(),
+            *self._warnings(ranging),
         ]
-        warnings += [warning for report in (ranging, link) if report for warning in report.warnings]
+        warnings += [warning for report in (ranging, link) if report for warning in report.warnings] + fades
         if self._bench.scope.model == "stream" and self._may_be_misread(ranging):
             warnings.append(
                 "A misread stream looks like this too. Check scope.stream_channels and scope.sample_type."
@@ -140,7 +153,7 @@ class Analyzer:
             return is_clipped
         return not ranging.targets or abs((ranging.period_s or 0) / self._sweep.period_s - 1) > 0.01
 
-    def _warnings(self) -> list[str]:
+    def _warnings(self, ranging: RangingReport | None) -> list[str]:
         warnings = [
             f"Channel {role} is clipped in {count / self._samples:.2%} of its samples. Widen the scope's range."
             for role, count in self._clipped.items()
@@ -151,6 +164,7 @@ class Analyzer:
                 f"The recording has gaps from faults, {len(self._gaps)} in all. The first: {self._gaps[0]}"
             )
         unused = {"sweep.period_s"} if self._has_sync else set()
+        unused |= {"sweep.bandwidth_hz"} if ranging and ranging.bandwidth_hz else set()
         if assumed := [
             key for key in self._assumed if key not in unused and (self._ranger or key == RATE_KEY)
         ]:
@@ -158,30 +172,6 @@ class Analyzer:
                 f"The import left {', '.join(assumed)} at the default. Give the true values with --set."
             )
         return warnings
-
-    def _link_values(self, link: LinkReport) -> dict[str, Any]:
-        values: dict[str, Any] = {"symbol_rate_hz": link.symbol_rate_hz, "eye": link.eye}
-        if link.levels is None or (scores := link.scores) is None or link.symbol_rate_hz is None:
-            return values | ({"rate_bits": 0.0, "rate_bps": 0.0} if link.levels is not None else {})
-        envelope = self._bench.envelope
-        # The SNR is defined on the envelope's limits. Other people's symbols have only their own span.
-        reaches_max = envelope.is_own or math.isclose(link.levels[-1], envelope.max, abs_tol=1e-6)
-        is_ours = (
-            link.levels[0] >= envelope.min - 1e-6 and link.levels[-1] <= envelope.max + 1e-6 and reaches_max
-        )
-        span = envelope.max - envelope.min if is_ours else float(np.ptp(link.levels))
-        for name, rate in (("rate", scores.mutual_information), ("gmi", scores.bitwise)):
-            values[f"{name}_bits"], values[f"{name}_bps"] = rate.bits, rate.bits * link.symbol_rate_hz
-            values[f"{name}_interval_bits"] = (rate.low, rate.high)
-        return values | {
-            "comm_snr_db": 10 * math.log10(span / scores.noise),
-            "symbol_error_rate": scores.symbol_error_rate,
-            "bit_error_rate": scores.bit_error_rate,
-            "symbols_scored": scores.symbols,
-            "levels": link.levels.tolist(),
-            "level_noise": scores.level_noise.tolist(),
-            "histogram": (scores.histogram_levels, scores.histogram),
-        }
 
 
 def _ranging_values(report: RangingReport, rate_hz: float) -> dict[str, Any]:
@@ -208,10 +198,14 @@ def _ranging_values(report: RangingReport, rate_hz: float) -> dict[str, Any]:
             for each in report.rejected
         ],
         "evidence": report.evidence,
+        "maps": report.maps,
+        "sweep_bandwidth_hz": report.bandwidth_hz,
     }
     if not targets:
         return values
     first = report.targets[0]
+    spectrum = spectrum_of(first.track.time_s, first.track.displacement_m)
+    vibration_hz, vibration_m = (spectrum and spectrum.strongest_line()) or (None, None)
     return values | {
         **{key: getattr(targets[0], key) for key in _HEADLINE_KEYS},
         "targets": targets,
@@ -225,4 +219,9 @@ def _ranging_values(report: RangingReport, rate_hz: float) -> dict[str, Any]:
         "sweep_period_s": report.period_s,
         "sweep_up_share": report.up_share,
         "sweep_bend": report.bend,
+        "displacement_noise_m": noise_m(first.track.displacement_m),
+        "displacement_breaks": None if first.displacement.reason else first.displacement.breaks,
+        "displacement_note": first.displacement.reason,
+        "vibration_m": vibration_m,
+        "vibration_hz": vibration_hz,
     }

@@ -1,7 +1,9 @@
-"""The evidence for a result: the samples, the profile, the tracks and the eye. It also shows why there is no target."""
+"""The evidence for a result: a row each for the samples, the profile, the maps, the tracks and the link."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,50 +12,85 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from dsp.base import Array
+from dsp.link.history import RateTrack
 from dsp.link.views import eye_density
+from dsp.ranging.displacement import DisplacementSpectrum
 from dsp.ranging.evidence import Evidence
+from dsp.ranging.maps import RangeDoppler, Waterfall
 from dsp.ranging.series import Track
+from dsp.ranging.stability import AllanDeviation
+from labctl.analysis import measurement_panels as panels
 from labctl.drawing import BLUE, COLOURS, GREEN, ORANGE, styled
 
+_Draw = Callable[[Axes], None]
+_ROW_IN = 2.4
 _TRACK_POINTS = 4000
 _MOST_NOTES, _NOTE_WIDTH = 6, 165
 
 
-def evidence_figure(
-    title: str,
-    evidence: Evidence | None,
-    tracks: Mapping[int, Track],
-    eye: Array | None,
-    notes: Sequence[str],
-) -> Figure:
+@dataclass(frozen=True, eq=False)
+class Exhibits:
+    """`rate_limits_bits` are the threshold of outage, and the capacity."""
+
+    evidence: Evidence | None
+    waterfall: Waterfall | None
+    range_doppler: RangeDoppler | None
+    tracks: Mapping[int, Track]
+    allan: AllanDeviation | None
+    spectrum: DisplacementSpectrum | None
+    eye: Array | None
+    rates: RateTrack | None
+    rate_limits_bits: tuple[float, float]
+
+
+def evidence_figure(shown: Exhibits, title: str, notes: Sequence[str]) -> Figure:
     """`notes` go underneath: the warnings, and why lines were rejected."""
-    has_eye = eye is not None and eye.size > 0 and bool(np.ptp(eye))
     lines = [textwrap.fill(note, _NOTE_WIDTH, subsequent_indent="    ") for note in notes[:_MOST_NOTES]]
     lines += [f"And {len(notes) - _MOST_NOTES} more."] * (len(notes) > _MOST_NOTES)
-    text = "\n".join(lines)
-    figure = Figure(figsize=(11, 7 + 0.15 * text.count("\n")), layout="constrained")
-    layout: Any = [["samples", "eye" if has_eye else "samples"], ["profile"] * 2, ["tracks"] * 2]
-    panels = figure.subplot_mosaic([["eye"]] if has_eye and evidence is None else layout)
-    for panel in panels.values():
-        styled(panel)
+    text, rows = "\n".join(lines), [row for row in _rows(shown) if row]
+    height_in = 0.7 + max(_ROW_IN * len(rows), 4) + 0.15 * text.count("\n")
+    figure = Figure(figsize=(11, height_in), layout="constrained")
     figure.suptitle(title)
     figure.supxlabel(text, x=0.01, ha="left", fontsize=8.5, parse_math=False)
-    if evidence is not None:
-        _draw_samples(panels["samples"], evidence)
-        _draw_profile(panels["profile"], evidence)
-    elif not has_eye:
-        _say(panels["samples"], "No whole period of a beat was captured.")
-        _say(panels["profile"], "No range profile.")
-    if "tracks" in panels:
-        _draw_tracks(panels["tracks"], tracks)
-    if eye is not None and has_eye:
-        density, low, high = eye_density(eye)
-        panels["eye"].imshow(
-            density**0.6, origin="lower", aspect="auto", extent=(-1, 1, low, high), cmap="Blues"
-        )
-        panels["eye"].set(title="The link's eye", xlabel="Time (symbols)", ylabel="APD", yticks=[])
-        panels["eye"].grid(False)
+    # Each row is laid out by itself, or a legend beside one would narrow them all.
+    for part, row in zip(figure.subfigures(len(rows), squeeze=False).flat, rows, strict=True):
+        for panel, draw in zip(part.subplots(1, len(row), squeeze=False).flat, row, strict=True):
+            styled(panel)
+            draw(panel)
     return figure
+
+
+def _rows(shown: Exhibits) -> list[list[_Draw]]:
+    """A panel with nothing to show gives up its room."""
+    eye = shown.eye if shown.eye is not None and shown.eye.size and np.ptp(shown.eye) else None
+    link = _panels(
+        (_draw_eye, eye), (partial(panels.draw_rate, limits_bits=shown.rate_limits_bits), shown.rates)
+    )
+    if shown.evidence is None:
+        return [link or [partial(_say, text="No whole period of a beat was captured.")]]
+    moving = shown.spectrum and next(iter(shown.tracks.values()))
+    return [
+        _panels((_draw_samples, shown.evidence)),
+        _panels((_draw_profile, shown.evidence)),
+        _panels((panels.draw_waterfall, shown.waterfall), (panels.draw_range_doppler, shown.range_doppler)),
+        _panels((_draw_tracks, shown.tracks), (panels.draw_allan, shown.allan)),
+        _panels((panels.draw_displacement, moving), (panels.draw_spectrum, shown.spectrum)),
+        link,
+    ]
+
+
+def _panels(*wanted: tuple[Callable[[Axes, Any], None], Any]) -> list[_Draw]:
+    def bound(draw: Callable[[Axes, Any], None], shown: Any) -> _Draw:
+        return lambda panel: draw(panel, shown)
+
+    return [bound(draw, shown) for draw, shown in wanted if shown is not None]
+
+
+def _draw_eye(panel: Axes, eye: Array) -> None:
+    density, low, high = eye_density(eye)
+    panel.imshow(density**0.6, origin="lower", aspect="auto", extent=(-1, 1, low, high), cmap="Blues")
+    panel.set(title="The link's eye", xlabel="Time (symbols)", ylabel="APD", yticks=[])
+    panel.grid(False)
 
 
 def _say(panel: Axes, text: str) -> None:
@@ -134,5 +171,6 @@ def _draw_tracks(panel: Axes, tracks: Mapping[int, Track]) -> None:
         )
     panel.set(xlabel="Time", ylabel="Range (m)")
     panel.ticklabel_format(axis="y", useOffset=False)
+    panel.locator_params(axis="x", nbins=5)
     panel.xaxis.set_major_formatter(EngFormatter("s"))
     panel.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)

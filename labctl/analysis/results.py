@@ -8,10 +8,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dsp.base import Array
+from dsp.link.history import RateTrack
+from dsp.ranging.displacement import DisplacementSpectrum, spectrum_of
 from dsp.ranging.evidence import Evidence
+from dsp.ranging.maps import Maps, RangeDoppler, Waterfall
 from dsp.ranging.series import Track
+from dsp.ranging.stability import AllanDeviation, allan_deviation
 from labctl.analysis.summary import Summary
-from labctl.errors import public_errors
+from labctl.errors import InputError, public_errors
 from labctl.paths import PathLike, as_path, check_picture_name, claim, replacing
 
 if TYPE_CHECKING:
@@ -28,8 +32,38 @@ class Analysis(Summary):
     track: Track = field(repr=False, compare=False)
     tracks: dict[int, Track] = field(default_factory=dict, repr=False, compare=False)
     evidence: Evidence | None = field(default=None, repr=False, compare=False)
+    maps: Maps | None = field(default=None, repr=False, compare=False)
+    rate_track: RateTrack | None = field(default=None, repr=False, compare=False)
     eye: Array | None = field(default=None, repr=False, compare=False)
     histogram: tuple[Array, Array] | None = field(default=None, repr=False, compare=False)
+
+    def waterfall(self) -> Waterfall | None:
+        """Power against range and time, for up to 256 periods spread over the recording."""
+        return self.maps.waterfall if self.maps else None
+
+    def range_doppler(self) -> RangeDoppler | None:
+        """Power against range and velocity, for the first 32 periods that hold a target."""
+        return self.maps.range_doppler() if self.maps else None
+
+    def displacement_spectrum(self, target: int | None = None) -> DisplacementSpectrum | None:
+        """Of the first target, or of the one with that id."""
+        track = self._track_of(target)
+        return spectrum_of(track.time_s, track.displacement_m)
+
+    def allan_deviation(self, target: int | None = None) -> AllanDeviation | None:
+        """Of the range of the first target, or of the one with that id."""
+        track, snrs_db = self._track_of(target), {each.id: each.snr_db for each in self.targets}
+        if not self.targets or self.range_bound_m is None:
+            return None
+        weaker_db = self.targets[0].snr_db - snrs_db[target or self.targets[0].id]
+        return allan_deviation(track.time_s, track.range_m, self.range_bound_m * 10 ** (weaker_db / 20))
+
+    def _track_of(self, target: int | None) -> Track:
+        if target is None:
+            return next(iter(self.tracks.values()), self.track)
+        if target not in self.tracks:
+            raise InputError(f"there is no target {target!r}; the ids are {list(self.tracks)}")
+        return self.tracks[target]
 
     def to_row(self) -> dict[str, Any]:
         """One value a key, as in the table of a campaign: `pandas.DataFrame([each.to_row() for each in results])`."""
@@ -50,9 +84,8 @@ class Analysis(Summary):
     @public_errors()
     def plot(self, path: PathLike | None = None, force: bool = False) -> "Figure":
         """The evidence, also where there is no target. With a `path`, it is saved as PNG, PDF or SVG."""
-        from labctl.analysis.evidence_figure import (
-            evidence_figure,  # late, to keep Matplotlib off the start-up
-        )
+        # Late, to keep Matplotlib off the start-up.
+        from labctl.analysis.evidence_figure import Exhibits, evidence_figure
         from labctl.drawing import save_figure
 
         if path is not None:
@@ -66,7 +99,18 @@ class Analysis(Summary):
             *self.warnings,
             *(f"Rejected at {each.range_m:.4g} m. {each.reason}" for each in self.rejected),
         ]
-        figure = evidence_figure(f"{found} ({self.source})", self.evidence, self.tracks, self.eye, notes)
+        shown = Exhibits(
+            self.evidence,
+            self.waterfall(),
+            self.range_doppler(),
+            self.tracks,
+            self.allan_deviation(),
+            self.displacement_spectrum(),
+            self.eye,
+            self.rate_track,
+            (self.outage_rate_bits or 0.0, self.capacity_bits or 0.0),
+        )
+        figure = evidence_figure(shown, f"{found} ({self.source})", notes)
         if path is not None:
             save_figure(figure, path, dpi=130)
         return figure

@@ -6,6 +6,7 @@ from labctl.quantities import engineering, with_uncertainty
 from labctl.result import Result, Rows
 
 _MOST_REJECTED = 3
+_NOTABLE_SCINTILLATION = 1e-3
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,18 @@ class Summary(Result):
     sweep_period_s: float | None = None
     sweep_up_share: float | None = None
     sweep_bend: float | None = None
+    sweep_bandwidth_hz: float | None = None
+    displacement_noise_m: float | None = None
+    displacement_breaks: int | None = None
+    displacement_note: str | None = None
+    vibration_m: float | None = None
+    vibration_hz: float | None = None
+    linear_rate_bits: float | None = None
+    scintillation_index: float | None = None
+    outage_share: float | None = None
+    outage_rate_bits: float | None = None
+    capacity_bits: float | None = None
+    rate_advice: str | None = None
     source: str
     warnings: list[str]
 
@@ -114,6 +127,7 @@ def analysis_rows(result: Summary) -> Rows:
         if label == "Range" and result.range_span_m:
             rows.append(("Range span", "{:.4f} to {:.4f} m".format(*result.range_span_m)))
     if result.targets:
+        rows.append(("Displacement", _displacement(result)))
         rows.append(("Sensing SNR", f"{result.targets[0].snr_db:.1f} dB, {result.estimator} estimator"))
     for target in result.targets[1:]:
         motion = "" if target.velocity_mps is None else f", {target.velocity_mps:.3f} m/s"
@@ -121,14 +135,31 @@ def analysis_rows(result: Summary) -> Rows:
         rows.append((f"Target {target.id}", f"{target.range_m:.4f} m{motion}, {target.snr_db:.1f} dB{since}"))
     if result.sweep_period_s is not None:
         share = f", up ramp {result.sweep_up_share:.2%}" if result.sweep_up_share != 1 else ""
-        bend = f", bent by {result.sweep_bend:.2%}" if result.sweep_bend else ""
-        rows.append(("Sweep", f"{engineering(result.sweep_period_s, 's', 6)}{share}{bend}"))
+        bend = f", bent by {result.sweep_bend:.2%}" if (result.sweep_bend or 0) >= 5e-5 else ""
+        width = (
+            result.sweep_bandwidth_hz
+            and f", {engineering(result.sweep_bandwidth_hz, 'Hz', 6)} by the reference"
+        )
+        rows.append(("Sweep", f"{engineering(result.sweep_period_s, 's', 6)}{share}{bend}{width or ''}"))
     rows += [
         ("Rejected", f"{each.range_m:.4g} m. {each.reason}") for each in result.rejected[:_MOST_REJECTED]
     ]
     if (more := len(result.rejected) - _MOST_REJECTED) > 0:
         rows.append(("Rejected", f"{more} more, which --json lists"))
     return rows + _link_rows(result)
+
+
+def _displacement(result: Summary) -> str:
+    if result.displacement_noise_m is None:
+        return f"not measured. {result.displacement_note or ''}".rstrip(". ")
+    parts = [f"{engineering(result.displacement_noise_m, 'm', 2)} of noise in one period"]
+    if result.vibration_m and result.vibration_hz:
+        parts.append(
+            f"vibrates by {engineering(result.vibration_m, 'm')} at {engineering(result.vibration_hz, 'Hz')}"
+        )
+    if breaks := result.displacement_breaks:
+        parts.append(f"starts again after {breaks:,} gap{'s' * (breaks > 1)}")
+    return ", ".join(parts)
 
 
 def _when(time_s: float) -> str:
@@ -142,7 +173,7 @@ def _link_rows(result: Summary) -> Rows:
         ("Bit-wise GMI", result.gmi_bits, result.gmi_interval_bits, result.gmi_bps),
     ):
         if bits is not None:
-            margin = (interval[1] - bits) / 1.96 if interval else None
+            margin = max(interval[1] - bits, bits - interval[0]) / 1.96 if interval else None
             margin = margin and max(margin, 1e-4)
             rows.append(
                 (
@@ -150,9 +181,23 @@ def _link_rows(result: Summary) -> Rows:
                     f"{with_uncertainty(bits, margin, 'bit a symbol')}, {engineering(per_second or 0, 'b/s')}",
                 )
             )
+    rows += _channel_rows(result)
     if result.comm_snr_db is not None:
         errors = f"symbol error rate {result.symbol_error_rate:.2g} in {result.symbols_scored:,} symbols"
         rows.append(("Comm SNR", f"{result.comm_snr_db:.1f} dB, {errors}"))
     elif result.symbol_rate_hz is not None:
         rows.append(("Symbol clock", engineering(result.symbol_rate_hz, "Bd", 8)))
     return rows if result.rate_bits is not None else [("Rate", "not measured"), *rows]
+
+
+def _channel_rows(result: Summary) -> Rows:
+    rows = []
+    if result.rate_bits and result.linear_rate_bits and result.linear_rate_bits < result.rate_bits - 5e-4:
+        rows.append(("Linear rate", f"{result.linear_rate_bits:.3f} bit a symbol, with no decision feedback"))
+    if result.capacity_bits is not None:
+        text = f"{result.capacity_bits:.2f} bit a symbol at this SNR. {result.rate_advice or ''}"
+        rows.append(("Capacity", text.rstrip(". ")))
+    if result.outage_share or (result.scintillation_index or 0) >= _NOTABLE_SCINTILLATION:
+        outage = f"below {result.outage_rate_bits:.2f} bit for {result.outage_share:.1%} of the time"
+        rows.append(("Fading", f"scintillation index {result.scintillation_index:.3f}, {outage}"))
+    return rows

@@ -17,11 +17,14 @@ Map = Annotated[
     typer.Option(
         "--map",
         metavar="ROLE=CHANNEL",
-        help='Roles: i, q, iq (complex), apd, sync. NumPy indexing works, as in "i=data[:,0]". Repeatable.',
+        help='Roles: i, q, iq (complex), apd, sync, reference. NumPy indexing works, as in "i=data[:,0]". Repeatable.',
     ),
 ]
 Symbols = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="The repeating envelope levels, one a row.")
+    Path | None,
+    typer.Option(
+        metavar="FILE", help="The repeating envelope levels, one a row; or a name, prbs7 to prbs23."
+    ),
 ]
 Dtype = Annotated[
     str | None, typer.Option(metavar="TYPE", help="Read bare samples, such as int8 or float32.")

@@ -9,12 +9,14 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from dsp.base import Array
 from labctl.bench.load import as_bench, files_of
 from labctl.bench.schema import Bench
 from labctl.errors import BenchError, InputError, public_errors
 from labctl.files.arrays import symbols_of
 from labctl.files.header import new_header
 from labctl.files.info import FileInfo, channel_notes, recording_info
+from labctl.files.named_patterns import prbs_order, prbs_symbols
 from labctl.files.segment_times import UNUSED_INTERVAL, assumed_times_s
 from labctl.paths import PathLike, as_paths, claim, replacing
 from labctl.progress import Progress, silent
@@ -57,7 +59,7 @@ def import_files(
     force: bool = False,
     progress: Progress = silent,
 ) -> FileInfo:
-    """Join files into a recording. `mapping` gives the channel for each role: i, q, iq, apd or sync.
+    """Join files into a recording. `mapping` gives the channel for each role: i, q, iq, apd, sync or reference.
 
     A channel may have NumPy's indexing, as in "data[:,0]". With a `dtype`, `samples` bare samples follow a
     header of `skip_bytes`. `start_s` and `stop_s` keep a stretch, whose first sample becomes time zero.
@@ -109,8 +111,8 @@ def joined_recording(
     notes: str = "",
 ) -> tuple[Header, Iterator[Frame], int]:
     """`names` are those of the files that the channels come from."""
-    if roles.keys() == {"sync"}:
-        raise InputError("a sync channel alone holds nothing to analyse; map i, iq or apd as well")
+    if roles.keys() <= {"sync", "reference"}:
+        raise InputError(f"a {min(roles)} channel alone holds nothing to analyse; map i, iq or apd as well")
     rate_hz, remarks = common_rate_hz(roles), channel_notes(roles.values())
     starts_s = [channel.start_s for channel in roles.values() if channel.start_s is not None]
     if rate_hz and starts_s and (skew := (max(starts_s) - min(starts_s)) * rate_hz) > 1.5:
@@ -126,6 +128,12 @@ def joined_recording(
         rate_hz, assumed = bench.scope.sample_rate_hz, [*assumed, RATE_KEY]
         remarks.append(f"The file gives no sample rate, so {rate_hz:g} Hz was assumed. Set {RATE_KEY}.")
     parts, timing = _timed_parts(roles, rate_hz, bench, reading, remarks)
+    levels: Array | None
+    if order := prbs_order(symbols):
+        levels, said = prbs_symbols(order, roles.get("apd"), parts[0], rate_hz / bench.symbol_rate_hz)
+        remarks += said
+    else:
+        levels = None if symbols is None else symbols_of(symbols)
     origin = {
         "kind": "imported",
         "files": names,
@@ -134,7 +142,7 @@ def joined_recording(
         **timing,
         "notes": remarks,
     }
-    header = new_header(rate_hz, bench, origin, None if symbols is None else symbols_of(symbols), notes)
+    header = new_header(rate_hz, bench, origin, levels, notes)
     return header, joined_frames(roles, parts, rate_hz), sum(part.end - part.first for part in parts)
 
 

@@ -124,7 +124,7 @@ def test_results_are_short_at_a_prompt_and_go_into_pandas(result):
     assert max(len(repr(each)) for each in (result, STATED, *others, *labctl.read(RECORDING).values())) < 300
     assert float(repr(result).partition("range ")[2].split()[0]) == pytest.approx(7.25, abs=1e-3)
     assert "Sensing SNR" in str(result)
-    assert pandas.DataFrame(result.track.to_dict()).shape == (result.periods, 4)
+    assert pandas.DataFrame(result.track.to_dict()).shape == (result.periods, 5)
     row = pandas.DataFrame([result.to_row()])
     assert (row["range_m"][0], row["rate_low_bits"][0]) == (result.range_m, result.rate_interval_bits[0])
     assert not any(isinstance(each, list | dict) for each in result.to_row().values())

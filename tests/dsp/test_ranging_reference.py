@@ -1,0 +1,124 @@
+"""Ranging on a reference interferometer. Every bench here states its sweep's width 10% too wide."""
+
+import numpy as np
+import pytest
+
+import labctl
+from tests.dsp.optical_field import Reflector, analyzed, says, swept
+from tests.dsp.tuned_laser import tuned
+from tests.helpers import WIDTH_HZ, C, simulate
+
+
+def referenced(channels, reference_m=2.0, **keys):
+    return analyzed(
+        channels, sweep__bandwidth_hz=1.1 * WIDTH_HZ, ranging__reference_range_m=reference_m, **keys
+    )
+
+
+def line_width_m(result):
+    """At half its height, in the profile of the up ramps."""
+    profile = result.evidence.profiles[0]
+    fine_m = result.range_m + np.linspace(-1, 1, 4001)
+    power = np.interp(fine_m, profile.range_m, 10 ** (profile.power_db / 10))
+    return np.ptp(fine_m[power > power.max() / 2])
+
+
+@pytest.mark.parametrize(
+    "laser",
+    [
+        {},
+        {"velocity_mps": 0.5, "seed": 1},
+        {"velocity_mps": -4.0, "others": [(0.03, 6)]},
+        {"bend": 0.0},
+        {"ripple": 0.003},
+        {"jitter": 0.003},
+        {"sine": True, "bend": 0.0},
+        {"up_share": 0.42},
+        {"periods": 4, "snr_db": 10},
+    ],
+    ids=str,
+)
+def test_a_crooked_sweep_gives_a_sharp_line_at_the_right_range(laser):
+    result = referenced(tuned(**laser))
+    assert result.range_m == pytest.approx(5, abs=min(1e-3, 3 * result.range_uncertainty_m))
+    assert result.velocity_mps == pytest.approx(laser.get("velocity_mps", 0), abs=0.005)
+    assert line_width_m(result) < 1.2 * 1.44 * C / (2 * WIDTH_HZ)  # under the Hann window
+    assert result.line_width_m is None
+    assert len(result.targets) == 1
+    assert says(result, "reference shows a sweep of")
+
+
+def test_the_reference_measures_the_sweep():
+    result = referenced(tuned())
+    assert result.sweep_bandwidth_hz == pytest.approx(WIDTH_HZ, rel=1e-3)
+    assert result.sweep_bend == pytest.approx(0.05, abs=1e-3)
+
+
+def test_every_target_is_sharpened():
+    result = referenced(tuned(others=[(5.12, -3), (9, -6)]))
+    assert sorted(each.range_m for each in result.targets) == pytest.approx([5, 5.12, 9], abs=1.5e-3)
+
+
+@pytest.mark.parametrize(
+    "laser", [{"up_share": 0.9}, {"up_share": 0.98, "periods": 1, "start": 0, "snr_db": 10}]
+)
+def test_a_sawtooth_needs_no_word_on_its_flyback(laser):
+    assert referenced(tuned(**laser), sweep__shape="sawtooth").range_m == pytest.approx(5, abs=1e-3)
+
+
+def test_a_long_capture_keeps_its_phase_from_part_to_part():
+    result = referenced(tuned(velocity_mps=0.5, periods=1200))
+    assert result.displacement_breaks == 0
+    assert result.periods >= 1198
+    assert np.std(result.track.displacement_m - 0.5 * result.track.time_s) < 1e-8
+
+
+def test_with_no_delay_given_it_straightens_and_says_what_sets_the_scale():
+    result = analyzed(tuned(jitter=0.003))
+    assert result.range_m == pytest.approx(5, abs=0.01)
+    assert result.sweep_bandwidth_hz is None
+    assert says(result, "rests on sweep.bandwidth_hz")
+
+
+@pytest.mark.parametrize("kind", ["noise", "flat", "few fringes"])
+def test_a_reference_with_no_fringes_is_not_used_and_that_is_said(kind):
+    channels = tuned(bend=0.0, reference_m=0.2)
+    if kind != "few fringes":
+        channels["reference"] = np.random.default_rng(0).standard_normal(len(channels["iq"])) * (
+            kind == "noise"
+        )
+    result = referenced(channels)
+    assert result.range_m == pytest.approx(5 / 1.1, abs=0.002)
+    assert says(result, "no steady fringes")
+
+
+def test_a_delay_with_no_channel_is_warned_of():
+    assert says(referenced({"iq": tuned(bend=0.0)["iq"]}), "no reference channel")
+
+
+def test_an_estimator_that_needs_the_symbols_is_refused():
+    with pytest.raises(labctl.InputError, match="use raw"):
+        referenced(tuned(periods=4), ranging__estimator="matched")
+
+
+@pytest.mark.parametrize(("range_m", "bend"), [(6.0, 0.02), (22.0, 0.0)])
+def test_a_simulated_laser_that_tunes_too_little_is_ranged_on_its_reference_channel(range_m, bend):
+    effects = {"base": "typical", "sweep_nonlinearity": bend}
+    keys = {
+        "sweep__source": "ramp",
+        "tuning_hz_per_v": 2.25e9,
+        "range_m": range_m,
+        "scope__frame_periods": 50,
+    }
+    result = simulate(
+        100, scope__reference_channel=4, ranging__reference_range_m=1.5, impairments=effects, **keys
+    )
+    assert result.range_m == pytest.approx(range_m, abs=3e-4 * range_m)
+    assert result.sweep_bandwidth_hz == pytest.approx(4.5e9, rel=2e-3)
+    assert says(result, "too fast") == (range_m > 15)
+
+
+@pytest.mark.parametrize("bend", [0.02, 0.05])
+def test_with_no_reference_the_echo_s_own_bend_leaves_under_a_millimetre(bend):
+    result = swept(Reflector(5, 0.5), bend=bend, has_pam=True).analyzed()
+    assert np.nanstd(result.track.range_m - 0.5 * result.track.time_s) < 6e-4
