@@ -13,6 +13,7 @@ from dsp.ranging.beat import Beat
 from dsp.ranging.detect import detect
 from dsp.ranging.line import Line
 from dsp.ranging.ranger import BeatFrame, Ranger
+from dsp.ranging.reference import ReferencedRanger
 from dsp.ranging.results import RangingReport
 from dsp.ranging.settings import RangingSettings
 from dsp.ranging.spectra import Spectrum, power_spectra
@@ -30,13 +31,16 @@ def beat_in(shot: Shot) -> Beat:
     return shot.beat
 
 
-def ranged(shot: Shot, sweep: Sweep, corrections: Corrections) -> RangingReport:
+def ranged(
+    shot: Shot, sweep: Sweep, corrections: Corrections, interferometer_m: float | None = None
+) -> RangingReport:
     """Just as a measurement would be, but with the fibre in the path still counted."""
-    frame = corrections.applied(
-        BeatFrame(beat_in(shot), sweep_start=shot.sweep_start), sweep, shot.sample_rate_hz
+    frame = BeatFrame(beat_in(shot), sweep_start=shot.sweep_start, reference=shot.reference)
+    settings = RangingSettings(
+        sweep, shot.sample_rate_hz, up_share=1 / sweep.ramps_per_period, reference_range_m=interferometer_m
     )
-    ranger = Ranger(RangingSettings(sweep, shot.sample_rate_hz, up_share=1 / sweep.ramps_per_period))
-    ranger.feed(frame)
+    ranger = ReferencedRanger(settings) if interferometer_m else Ranger(settings)
+    ranger.feed(corrections.applied(frame, sweep, shot.sample_rate_hz))
     if not (report := ranger.report()).targets:
         raise FitError(_NO_ECHO)
     if len(report.targets) > 1 and report.targets[1].snr_db > report.targets[0].snr_db - 6:

@@ -18,11 +18,13 @@ class Shot:
     sweep_start: float
     beat: Beat | None
     apd_v: Array | None
+    reference: Array | None = None
 
 
 class Rig(Protocol):
     sweep: Sweep
     is_tuned_by_voltage: bool
+    interferometer_m: float | None  # the range of a reference interferometer, if the scope records one
     symbol_rate_hz: float
     most_drive_v: float
     awg_rate_hz: float  # the fastest that the envelope is played, as far as its edges are concerned

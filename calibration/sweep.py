@@ -80,7 +80,7 @@ def _size(ramps: list[_Ramp]) -> tuple[float, float]:
 
 
 def measure_sweep(rig: Rig, references_m: list[float], known: Calibration) -> Finding:
-    """An I/Q chirp has the slope of its AWG's clock. A tuned laser's takes two distances, to tell it from fibre."""
+    """An I/Q chirp has the slope of its AWG's clock. A tuned laser's takes two distances or a reference."""
     rig.play_drive(np.zeros(64))
     rig.play_sweep(())
     rig.place_reflector(max(references_m))
@@ -110,6 +110,10 @@ def measure_sweep(rig: Rig, references_m: list[float], known: Calibration) -> Fi
             values["slope_ratio"] = _slope_ratio(
                 rig, references_m, receiver.calibration, curves["residual_bend"]
             )
+        elif ratio := _slope_by_reference(
+            rig, references_m[0], receiver.calibration, curves["residual_bend"]
+        ):
+            values["slope_ratio"] = ratio
         else:
             warnings.append(
                 "With one reference distance the sweep's slope was taken as set. Give two to measure it."
@@ -152,6 +156,20 @@ def _slope_ratio(rig: Rig, references_m: list[float], known: Calibration, bend: 
             f"the reflector moved {far[0] - near[0]:.3g} m, not {apart_m:g}; check that, and sweep.tuning_hz_per_v"
         )
     return ratio, math.hypot(far[1], near[1]) / apart_m
+
+
+def _slope_by_reference(
+    rig: Rig, reference_m: float, known: Calibration, bend: Bend
+) -> tuple[float, float] | None:
+    """From one reflector, ranged with and without the interferometer. So the zero then holds either way."""
+    if not rig.interferometer_m:
+        return None
+    nominal_m, error_m, _ = _range_at(rig, reference_m, known, bend)
+    report = ranged(rig.capture(300), rig.sweep, Corrections(known), rig.interferometer_m)
+    if report.bandwidth_hz is None:
+        return None
+    true_m = report.targets[0].range_m
+    return nominal_m / true_m.value, math.hypot(error_m, true_m.error or 0.0) / true_m.value
 
 
 def measure_range_zero(rig: Rig, reference_m: float, known: Calibration) -> Finding:

@@ -15,7 +15,7 @@ from dsp.ranging.reference import ReferencedRanger
 from dsp.ranging.results import RangingReport
 from dsp.ranging.series import Track
 from dsp.ranging.settings import RangingSettings
-from labctl.analysis.corrections import corrections_for
+from labctl.analysis.corrections import corrections_for, zero_warnings
 from labctl.analysis.link_values import link_values
 from labctl.analysis.results import Analysis
 from labctl.analysis.summary import Rejected, Target
@@ -159,6 +159,10 @@ class Analyzer:
             for role, count in self._clipped.items()
             if count > _CLIPPED_SHARE * self._samples
         ]
+        if ranging:
+            warnings += zero_warnings(
+                self._corrections.calibration, self._sweep.bandwidth_hz, ranging.bandwidth_hz
+            )
         if self._gaps:
             warnings.append(
                 f"The recording has gaps from faults, {len(self._gaps)} in all. The first: {self._gaps[0]}"

@@ -8,6 +8,8 @@ from labctl.bench.schema import Bench
 from labctl.files.calibration_file import as_calibration
 from recordings.model import Header
 
+_SLOPE_TOLERANCE = 2e-3
+
 
 def sweep_settings(bench: Bench) -> dict[str, float | str]:
     """What a calibration of the sweep holds for."""
@@ -56,3 +58,15 @@ def corrections_for(header: Header, bench: Bench) -> tuple[Corrections, list[str
         warnings.append("There is no trigger to resample from, so the sweep's bend was not corrected.")
         corrections = Corrections(calibration)
     return corrections, warnings
+
+
+def zero_warnings(calibration: Calibration, stated_hz: float, shown_hz: float | None) -> list[str]:
+    """A zero that was found with the slope taken as stated holds that slope's error, which a reference does not."""
+    if not shown_hz or calibration.get("range_offset_m") is None or calibration.get("slope_ratio"):
+        return []
+    error = abs(shown_hz / stated_hz - 1)
+    warning = (
+        f"The calibration's zero of range rests on sweep.bandwidth_hz, so with the reference ranges are off by"
+        f" {error:.1%} of the distance that it was made at. Calibrate again, with the reference."
+    )
+    return [warning] if error > _SLOPE_TOLERANCE else []

@@ -30,6 +30,7 @@ class BenchRig:
     def __init__(self, running: RunningBench, prompt: Callable[[str], None] | None) -> None:
         session, bench = running.session, running.bench
         self.sweep, self.is_tuned_by_voltage = bench.sweep.sweep(), bench.sweep.source == "ramp"
+        self.interferometer_m = bench.ranging.reference_range_m if bench.scope.reference_channel else None
         self.symbol_rate_hz, self.clock = bench.symbol_rate_hz, session.clock
         self.bias, self.bias_setup, self.power_meter = session.bias, session.bias_setup, session.power_meter
         self.most_drive_v, self.awg_rate_hz = bench.awg.max_voltage_v, _FASTEST_EDGES_HZ
@@ -84,7 +85,8 @@ class BenchRig:
             if samples.clipped > _CLIPPED_SHARE * len(frame):
                 raise FitError(f"channel {role} is clipped; widen the scope's range, or attenuate the light")
         apd_v = frame.channels["apd"].volts().astype(np.float32) if self._session.bench.scores_link else None
-        return Shot(frame.sample_rate_hz, frame.sweep_start or 0.0, beat_of(frame), apd_v)
+        reference = frame.channels["reference"].codes if "reference" in frame.channels else None
+        return Shot(frame.sample_rate_hz, frame.sweep_start or 0.0, beat_of(frame), apd_v, reference)
 
     def place_reflector(self, range_m: float) -> None:
         if range_m != self._reflector_m:
