@@ -15,9 +15,9 @@ from dsp.ranging.spectra import power_spectra
 
 FEWEST_FRINGES = 16  # in a ramp
 HIGHEST_FREQUENCY = 0.43  # cycles a sample: as far as the interpolator is flat
-_STEADY = (
-    0.01  # the squared contrast between amplitudes two fringes apart: 0.2 rad of noise. Noise alone has 0.07
-)
+# The squared contrast between amplitudes two fringes apart: 0.2 rad of noise. Noise alone has 0.07.
+_STEADY = 0.01
+_DARK = 0.25  # of the usual amplitude
 _LEAST_BEND, _LEAST_FLICKER = 1e-3, 2e-4  # a turn that does less than a few times this does no harm
 _GUARD_FRINGES = 2.5  # beside a turn or an end, where the filters have not settled
 _PERIOD_SPAN, _TRUSTED_SPAN = 0.12, 0.03  # on either side of a stated period, and of a turn that is expected
@@ -28,12 +28,14 @@ _FEWEST_FOR_A_PERIOD = 1.6
 class Fringes:
     """The phase in `cycles` at each sample, and the usual samples of a fringe.
 
-    `roughness` has a value for each `cell` samples. It is up to 4 along a ramp, and far more at a turn.
+    `roughness` and `is_dark` have a value for each `cell` samples. The first is up to 4 along a ramp, and far more at
+    a turn.
     """
 
     cycles: Array
     length: float
     roughness: Array
+    is_dark: Array
     cell: int
 
     @property
@@ -70,9 +72,16 @@ def read_fringes(samples: Array, ramp: float) -> Fringes | None:
     )
     rough[: 3 * lag] = rough[-3 * lag :] = 0
     roughness = rough[: len(rough) // cell * cell].reshape(-1, cell).mean(axis=1)
+    amplitudes = sizes[::cell][: len(roughness)]
+    is_dark = amplitudes < _DARK * np.median(amplitudes)
+    # A turn may be dark too, but not for long.
+    span = max(round(ramp / 3 / cell), 1)
+    is_out = ndimage.maximum_filter1d(ndimage.uniform_filter1d(is_dark * 1.0, span) > 0.9, 2 * span)
+    roughness[is_out] = np.median(roughness)
     # Over one fringe, which takes out what an offset or a harmonic adds to the phase.
     smooth = ndimage.uniform_filter1d(ndimage.uniform_filter1d(rest, lag), lag, origin=lag % 2 - 1)
-    return Fringes(smooth / (2 * np.pi) + frequency * np.arange(len(values)), 1 / frequency, roughness, cell)
+    cycles = smooth / (2 * np.pi) + frequency * np.arange(len(values))
+    return Fringes(cycles, 1 / frequency, roughness, is_dark, cell)
 
 
 def _usual_frequency(values: Array, ramp: int) -> float | None:

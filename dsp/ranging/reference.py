@@ -95,6 +95,10 @@ class ReferencedRanger:
                 self._probe(frame, ramps)
             self._unprobed += len(frame.beat)
             straight = self._straightened(frame, ramps)
+            if any(each.dark for each in ramps):
+                self._warnings[
+                    "The reference is dark in some ramps, which were taken to be like the others. Check its light."
+                ] = None
         elif self._resamples:
             self._warnings[_NO_FRINGES.format(" in a part of the capture, which was not linearised")] = None
         self._ranger.feed(replace(_part(straight, done, end), reference=None))
@@ -114,6 +118,13 @@ class ReferencedRanger:
         return layout, ramp_phases(fringes, layout)
 
     def _start(self, frame: BeatFrame, layout: Layout | None, ramps: list[RampPhases]) -> Ranger:
+        settings = self._settings
+        if (settings.reference_range_m or 0) / settings.metres_per_cycle > settings.ramp_samples / 2:
+            self._warnings[
+                "By sweep.bandwidth_hz and ranging.reference_range_m the reference is aliased, so it was not used."
+                " Correct them, shorten its delay, or sample faster."
+            ] = None
+            return Ranger(settings, *self._pattern, keeps_maps=True)
         if not layout or not ramps:
             self._warnings[_NO_FRINGES.format(", so sweep.bandwidth_hz sets the scale of range")] = None
             return Ranger(self._settings, *self._pattern, keeps_maps=True)
@@ -202,7 +213,8 @@ class ReferencedRanger:
         if target := self._target:
             cycles = target.range_m.value / settings.metres_per_cycle
             lateness = (cycles - scale.width) * settings.delay_per_cycle / 2
-            if target.velocity_mps:
+            # A real beat's velocity may have no sign yet, and needs none here.
+            if target.velocity_mps or (frame.beat.is_real and len(ramps) == 2):
                 doppler = (target.line.frequency - target.line.beat) * (
                     -1 if settings.beat_sign == "negative" else 1
                 )
@@ -210,7 +222,9 @@ class ReferencedRanger:
         slopes = [scale.width / (self._share(each, period, scale.is_even) * scale.period) for each in ramps]
         shifts = shifts_of(ramps, slopes, len(frame.beat), lateness)
         return replace(
-            frame, beat=shifted(frame.beat, shifts, doppler, cycles, settings.ramp_samples), apd=None
+            frame,
+            beat=shifted(frame.beat, shifts, doppler, cycles, settings.ramp_samples, ramps[0]),
+            apd=None,
         )
 
 

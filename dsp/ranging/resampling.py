@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from dsp.base import Array
 from dsp.ranging.beat import Beat, phasors
@@ -12,21 +12,21 @@ from dsp.ranging.corrections import resampled
 from dsp.ranging.fringes import Fringes, Layout, Span
 
 _KNOTS_A_FRINGE, _END_KNOTS = 2, 16
-_STILL_BINS = (
-    24  # what lies well within so many bins of zero is taken for leakage, which has no Doppler shift
-)
+# What lies well within so many bins of zero is taken for leakage, which has no Doppler shift.
+_STILL_BINS = 24
 
 
 @dataclass(frozen=True, eq=False)
 class RampPhases:
     """The ramps of one direction, a row each: the fringes' phase at `offsets` from their `starts`, from turn to turn.
 
-    It is zero halfway between the two turns' frequencies.
+    It is zero halfway between the two turns' frequencies. So many rows were `dark`, and follow the others.
     """
 
     starts: Array
     offsets: Array
     cycles: Array
+    dark: int
 
     @property
     def width(self) -> float:
@@ -79,9 +79,16 @@ def _phases_of(fringes: Fringes, layout: Layout, span: Span) -> RampPhases | Non
         return None
     whole = np.clip(places.astype(np.int64), 0, count - 2)
     cycles = fringes.cycles[whole] + (places - whole) * (fringes.cycles[whole + 1] - fringes.cycles[whole])
-    # A ramp that the capture cuts goes on as the others do.
-    is_whole = is_sound.all(axis=1)
+    dark_knots = (fringes.is_dark.take(whole // fringes.cell, mode="clip") & is_sound).sum(axis=1)
+    is_dark = dark_knots > 2 * np.median(dark_knots) + _KNOTS_A_FRINGE
+    # A ramp that the capture cuts, or that is dark, goes on as the others do.
+    is_whole = is_sound.all(axis=1) & ~is_dark
     usual = cycles[is_whole].mean(axis=0) if is_whole.any() else _smoothed(offsets, cycles, is_sound)
+    if is_dark.any():
+        # With their trend, as a period that is slightly wrong moves each ramp a little further than the last.
+        lit = cycles[is_whole] - usual
+        moves = np.linalg.pinv(np.vander(np.flatnonzero(is_whole), 2)) @ (lit - lit.mean(axis=1)[:, None])
+        cycles[is_dark] = usual + np.vander(np.flatnonzero(is_dark), 2) @ moves
     for row in np.flatnonzero(~is_whole):
         sound = is_sound[row]
         cycles[row] = usual + np.interp(offsets, offsets[sound], (cycles[row] - usual)[sound])
@@ -93,7 +100,7 @@ def _phases_of(fringes: Fringes, layout: Layout, span: Span) -> RampPhases | Non
     means = cycles.mean(axis=1)
     centres = means + np.mean((ends[0] + ends[1]) / 2 - means)
     cycles = np.maximum.accumulate(np.column_stack([ends[0], cycles, ends[1]]) - centres[:, None], axis=1)
-    return RampPhases(starts, np.concatenate([[0], offsets, [duration]]), cycles)
+    return RampPhases(starts, np.concatenate([[0], offsets, [duration]]), cycles, int(is_dark.sum()))
 
 
 def _smoothed(offsets: Array, cycles: Array, is_sound: Array) -> Array:
@@ -117,19 +124,41 @@ def shifts_of(ramps: list[RampPhases], slopes: list[float], count: int, lateness
     return shifts
 
 
-def shifted(beat: Beat, shifts: Array, doppler: float, cycles: float, ramp: float) -> Beat:
+def shifted(beat: Beat, shifts: Array, doppler: float, cycles: float, ramp: float, ramps: RampPhases) -> Beat:
     """A Doppler shift follows the time and not the sweep, so the warping of a target's own is undone.
 
-    That target has so many `cycles` in a `ramp`.
+    That target has so many `cycles` in a `ramp`. `ramps` are those of either direction.
     """
     samples = beat.cut(np.array(beat.first), len(beat))
-    if beat.is_real:
-        return Beat.from_complex(resampled(samples.real, shifts), True)
-    samples.real, samples.imag = resampled(samples.real, shifts), resampled(samples.imag, shifts)
+    samples.real = resampled(samples.real, shifts)
+    if not beat.is_real:
+        samples.imag = resampled(samples.imag, shifts)
     if doppler:
         size = max(round(ramp / _STILL_BINS), 1)
         still = ndimage.uniform_filter1d(ndimage.uniform_filter1d(samples, size), size) * (
             cycles > 1.5 * _STILL_BINS
         )
-        samples = still + (samples - still) * phasors(-doppler * shifts)
-    return Beat.from_complex(samples)
+        samples, turns = samples - still, -doppler * shifts
+        if beat.is_real:
+            samples = _analytic(samples.real)
+            turns *= _doppler_signs(samples, ramps, cycles / ramp, doppler)
+        samples = still + samples * phasors(turns)
+    return Beat.from_complex(samples, beat.is_real)
+
+
+def _analytic(values: Array) -> Array:
+    size = fft.next_fast_len(len(values), real=True)
+    spectrum = fft.rfft(values, size)
+    spectrum[1 : (size + 1) // 2] *= 2
+    return np.asarray(fft.ifft(spectrum, size)[: len(values)])
+
+
+def _doppler_signs(analytic: Array, ramps: RampPhases, beat: float, doppler: float) -> Array:
+    """A real beat is raised in one direction and lowered in the other, and fringes do not show which is which."""
+    offsets = np.arange(int(ramps.duration))
+    places = np.ceil(ramps.starts).astype(np.int64)[:, None] + offsets
+    tones = phasors(-np.outer(offsets, [beat + doppler, beat - doppler]))
+    raised, lowered = (np.abs(analytic.take(places[:32], mode="clip") @ tones) ** 2).sum(axis=0)
+    signs = np.full(len(analytic), -1.0)
+    signs[places[(places >= 0) & (places < len(signs))]] = 1
+    return signs if raised > lowered else -signs

@@ -122,3 +122,44 @@ def test_a_simulated_laser_that_tunes_too_little_is_ranged_on_its_reference_chan
 def test_with_no_reference_the_echo_s_own_bend_leaves_under_a_millimetre(bend):
     result = swept(Reflector(5, 0.5), bend=bend, has_pam=True).analyzed()
     assert np.nanstd(result.track.range_m - 0.5 * result.track.time_s) < 6e-4
+
+
+@pytest.mark.parametrize("dark", [slice(30_000), slice(150_000, None), slice(70_000, 71_000)], ids=str)
+def test_ramps_in_which_the_reference_is_dark_are_taken_to_be_like_the_others(dark):
+    channels = tuned(velocity_mps=0.5)
+    channels["reference"][dark] = np.random.default_rng(0).normal(0, 0.05, 200_000)[dark]
+    result = referenced(channels)
+    assert (result.range_m, result.velocity_mps) == pytest.approx((5, 0.5), abs=1e-3)
+    assert np.std(result.track.displacement_m - 0.5 * result.track.time_s) < 2e-8
+    assert says(result, "dark in some ramps")
+
+
+@pytest.mark.parametrize("start", [0.1, 0.6])
+@pytest.mark.parametrize("velocity_mps", [-2.0, 4.0])
+def test_a_real_beat_has_its_doppler_shift_unwarped_too(start, velocity_mps):
+    channels = tuned(velocity_mps=velocity_mps, start=start)
+    result = referenced({"i": channels["iq"].real, "reference": channels["reference"]})
+    assert result.range_m == pytest.approx(5, abs=5e-4)
+    assert result.velocity_mps == pytest.approx(velocity_mps, abs=0.003)
+    assert not says(result, "is bent")
+
+
+def test_a_reference_that_must_be_aliased_is_not_believed():
+    result = analyzed(tuned(bend=0.0, reference_m=20.0), ranging__reference_range_m=20.0)
+    assert result.range_m == pytest.approx(5, abs=1e-3)
+    assert says(result, "the reference is aliased, so")
+
+
+@pytest.mark.parametrize("is_calibrated_on_it", [True, False])
+def test_a_zero_from_one_distance_does_not_count_the_slope_s_error_twice(is_calibrated_on_it, tmp_path):
+    laser = {"sweep.source": "ramp", "sim.tuning_hz_per_v": 2.25e9, "sim.range_offset_m": 1.0}
+    reference = {"scope.reference_channel": 4, "ranging.reference_range_m": 2.0}
+    bench = labctl.load_bench(overrides=laser | (reference if is_calibrated_on_it else {}))
+    labctl.calibrate(bench, out=tmp_path / "c.json", steps=["sweep", "range"], reference_range_m=4)
+    with_it, without = (
+        labctl.measure(labctl.load_bench(overrides=laser | keys), periods=50, calibration=tmp_path / "c.json")
+        for keys in (reference, {})
+    )
+    assert says(with_it, "zero of range rests on") != is_calibrated_on_it
+    if is_calibrated_on_it:
+        assert (with_it.range_m, without.range_m) == pytest.approx((5, 5), abs=2e-3)
