@@ -9,6 +9,7 @@ from dsp.alignment import PatternFinder
 from dsp.base import Array
 from dsp.link.equaliser import Equaliser, Symbols
 from dsp.link.fading import Blocks, longest_locked
+from dsp.link.laps import Laps
 from dsp.link.lock import ClockFollower, Run
 from dsp.link.timing import merge_factor, merged
 
@@ -27,7 +28,10 @@ class Identified:
 def identify(samples: Array, per_symbol: float, sequences: Iterable[Array]) -> Identified | None:
     factor = merge_factor(per_symbol)
     samples, per_symbol = merged(samples, factor), per_symbol / factor
+    laps = Laps.of(samples, per_symbol)
     for sequence in sequences:
+        if laps and (cut := laps.cut_from(sequence)) is not None:
+            return Identified(cut, True)
         follower = ClockFollower(PatternFinder(sequence, per_symbol), _PROBE)
         if (run := follower.run_in(samples)) is None:
             continue
@@ -53,7 +57,10 @@ def _read(samples: Array, run: Run, sequence: Array, earlier: int) -> tuple[Arra
 
 
 def _cut(samples: Array, follower: ClockFollower, run: Run, sequence: Array) -> Array | None:
-    """Where the sequence breaks off twice, and jumps back by as much as lies between, that much is what repeats."""
+    """Where the sequence breaks off twice, and jumps back by as much as lies between, that much is what repeats.
+
+    It serves where `Laps` cannot: with no clock in the edges, or a lap that is too long.
+    """
     end, clock, length = run.samples.stop, run.clock, len(sequence)
     after = follower.run_in(samples[end:]) if len(samples) - end > _PROBE * clock.spacing else None
     if after is None or end + after.samples.stop == len(samples):

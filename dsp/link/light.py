@@ -4,6 +4,7 @@ It compares sums over several symbols, before the equaliser. So neither the taps
 one frame can be compared with another.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,9 +15,9 @@ from dsp.link.equaliser import Symbols
 from dsp.link.fading import Blocks, Course, gain_and_baseline
 from dsp.link.timing import STEP
 
-_LEAST_ENERGY = (
-    0.2  # of what random symbols have in such sums; a balanced code has none, and is taken as equalised
-)
+# Of what random symbols have in such sums. A balanced code has none, and is taken as equalised.
+_LEAST_ENERGY = 0.2
+_DEVIATIONS = 5.0
 
 
 @lean_kernel
@@ -46,20 +47,18 @@ class Light:
         if blocks.level_squares.sum() < _LEAST_ENERGY * equalised.level_squares.sum() / STEP**2:
             blocks, step = equalised, 1
         course, energies = gain_and_baseline(blocks)[0], blocks.level_squares
-        # Each block has a gain of its own, or all have one. Its square is too high by the noise that it has taken up.
-        parts = (
-            (energies, blocks.products)
-            if course.slopes is not None
-            else (energies.sum(), blocks.products.sum())
-        )
-        explained = parts[1] ** 2 / (parts[0] + 1e-30)
-        fitted, energy = np.count_nonzero(parts[0]), float(energies.sum()) + 1e-30
-        noise = float(blocks.value_squares.sum() - explained.sum()) / max(
+        energy, fitted = float(energies.sum()) + 1e-30, np.count_nonzero(energies)
+        mean = float(blocks.products.sum()) / energy
+        gains = np.where(energies > 0, blocks.products / (energies + 1e-30), mean)
+        noise = float(blocks.value_squares.sum() - gains @ blocks.products) / max(
             blocks.counts.sum() - len(energies) - fitted, 1
         )
-        square = (float(explained.sum()) - fitted * noise) / energy
+        # The blocks' own gains scatter by the noise too, which is known from within them.
+        scatter = float(energies @ (gains - mean) ** 2) - (fitted - 1) * noise
+        if course.slopes is None and scatter > _DEVIATIONS * (math.sqrt(2 * fitted) + 2) * max(noise, 0):
+            course = Course(gains, np.zeros(len(gains)))  # too quick or too brief for neighbours to foretell
         slopes = None if course.slopes is None else course.slopes * unit
-        mean = float(blocks.products.sum()) / energy
+        square = mean**2 + (0.0 if slopes is None else scatter / energy)
         return cls(Course(course.values * unit, slopes), step, mean * unit, square * unit**2)
 
     @property

@@ -141,13 +141,14 @@ class ClockFollower:
         here, is_coasting, per_symbol = found.anchor[0], False, self.per_symbol
         stride = max(min(0.5 * per_symbol / line.slope_error, longest_stride), found.length)
         anchors: list[_Anchor] = []
+        furthest = min(self._finder.symbols / 8, 2)  # a very short pattern looks like itself beyond that
         end = len(samples) - found.length / 2 if way > 0 else found.length / 2
         while (left := way * (end - here)) > 0.2 * found.length:
             there = here + way * (stride := min(stride, left))
             half = min(stride / 4, self._longest_probe * per_symbol / 2, there, len(samples) - there)
             half = max(half, found.length / 2)
             part = slice(max(round(there - half), 0), min(round(there + half), len(samples)))
-            allowed = max(per_symbol / 2, 1) + min(3 * line.doubt(there), 2 * per_symbol)
+            allowed = max(per_symbol / 2, 1) + min(3 * line.doubt(there), furthest * per_symbol)
             guess = part.start + line.at(float(part.start))
             anchor, match = self._anchor(samples, part, guess, allowed, line.slope)
             is_seen = match.correlation / found.correlation > 0.5

@@ -9,6 +9,7 @@ from dsp.link.history import RateTrack, margin_of_the_mean
 from dsp.link.pattern import Pattern
 from dsp.link.scorer import FEWEST_SYMBOLS, Scorer
 from dsp.link.scores import Rate, Scores
+from dsp.link.survey import Survey
 from dsp.link.timing import MOST_CLOCK_OFFSET, eye_traces, merge_factor, merged, recover_clock
 from dsp.theory.information import entropy_bits
 
@@ -58,6 +59,7 @@ class Receiver:
         self._sample_rate_hz, self._per_symbol = sample_rate_hz / self._merge, per_symbol / self._merge
         self._scored_share = scored_share
         self._seen = self._tried = 0.0
+        self._survey = Survey(per_symbol)
         self._blind_spacing: float | None = None
         self._blind_eye: Array | None = None
         self._pattern = pattern = None if symbols is None else Pattern(symbols)
@@ -73,6 +75,7 @@ class Receiver:
         time_s = self._seen * self._per_symbol / self._sample_rate_hz if time_s is None else time_s
         self._seen += count
         allowed = ALWAYS_SCORED_SYMBOLS + self._scored_share * self._seen
+        self._survey.add(samples, abs(scale), self._tried < allowed)
         if self._tried >= allowed or (self._scorer is None and self._tried):
             return
         self._tried += count
@@ -93,7 +96,7 @@ class Receiver:
         # Frames with no pattern carried nothing, and leaving out most of them would flatter the link.
         found = scorer.scores() if scorer.lost_share < 0.5 else None
         if found is None:
-            return LinkReport([_not_found(scorer.lost_share)])
+            return LinkReport([_not_found(scorer.lost_share), *self._survey_warnings()])
         scores, linear = found
         track = scorer.history.track(pattern.levels, pattern.priors, scores.mutual_information.bits)
         margin = margin_of_the_mean(track.rate_bits[np.isfinite(track.rate_bits)])
@@ -102,7 +105,12 @@ class Receiver:
             for each in (scores.mutual_information, scores.bitwise, linear)
         )
         return LinkReport(
-            _lock_warnings(scorer) + _level_warnings(scores, pattern.levels) + _pattern_warnings(pattern),
+            [
+                *self._survey_warnings(),
+                *_lock_warnings(scorer, self._per_symbol),
+                *_level_warnings(scores, pattern.levels),
+                *_pattern_warnings(pattern),
+            ],
             self._sample_rate_hz / scorer.spacing,
             pattern,
             replace(scores, mutual_information=rate, bitwise=bitwise),
@@ -111,6 +119,13 @@ class Receiver:
             track,
             scorer.history.scintillation_index,
         )
+
+    def _survey_warnings(self) -> list[str]:
+        warning = (
+            f"The link's figures are of {self._tried / (self._seen or 1):.1%} of the symbols, mostly the first, and the"
+            " light differs in the rest. Set link.scored_share to 1 to score them all."
+        )
+        return [warning] if self._survey.is_misleading else []
 
 
 def _not_found(lost_share: float) -> str:
@@ -122,8 +137,13 @@ def _not_found(lost_share: float) -> str:
     )
 
 
-def _lock_warnings(scorer: Scorer) -> list[str]:
+def _lock_warnings(scorer: Scorer, per_symbol: float) -> list[str]:
     warnings = []
+    if (offset := abs(per_symbol / scorer.spacing - 1)) > 1.2 * MOST_CLOCK_OFFSET:
+        warnings.append(
+            f"The symbol clock seems {offset * 1e6:,.0f} ppm off. Check envelope.symbol_rate_hz, and that the symbols"
+            " are the whole of what repeats: one that is missing from each lap looks the same, and lowers the rate."
+        )
     if scorer.lost_share >= _NOTABLE_SHARE:
         warnings.append(
             f"The symbols were not found in {scorer.lost_share:.0%} of the APD signal; the rate is of the rest."

@@ -27,8 +27,8 @@ def noisy(light, deviation, per_symbol=4, seed=0):
     return light + np.random.default_rng(seed).normal(0, deviation * np.sqrt(per_symbol), len(light))
 
 
-def report_of(*frames, symbols=SYMBOLS, per_symbol=4):
-    receiver = Receiver(per_symbol, 1.0, symbols)
+def report_of(*frames, symbols=SYMBOLS, per_symbol=4, share=1.0):
+    receiver = Receiver(per_symbol, 1.0, symbols, share)
     for frame in frames:
         receiver.feed(frame)
     return receiver.report()
@@ -267,7 +267,17 @@ def test_whichever_variant_was_sent_is_identified(order):
 
 @pytest.mark.parametrize(
     ("order", "first", "count"),
-    [(15, 0, 32_000), (15, 700, 4096), (15, 0, 32_768), (7, 0, 2048), (11, 5, 1500)],
+    [
+        (15, 0, 32_000),
+        (15, 700, 4096),
+        (15, 0, 32_768),
+        (7, 0, 2048),
+        (11, 5, 1500),
+        (9, 0, 512),
+        (11, 0, 2046),
+        (11, 0, 4096),
+        (7, 3, 256),
+    ],
 )
 @pytest.mark.parametrize("start", [40.0, 1234.6])
 def test_a_prbs_that_was_cut_to_fit_a_memory_is_found_as_it_was_cut(order, first, count, start):
@@ -276,3 +286,33 @@ def test_a_prbs_that_was_cut_to_fit_a_memory_is_found_as_it_was_cut(order, first
     found = identify(samples, 4, prbs_variants(order))
     assert len(found.symbols) == count
     assert sent.tobytes() in np.tile(found.symbols, 2).tobytes()
+
+
+def test_a_lap_that_is_one_symbol_longer_than_the_pattern_is_not_passed_off_as_a_clock():
+    sequence = next(prbs_variants(9)).astype(float)
+    report = report_of(noisy(pulses(np.resize(sequence, 512), 30_000), 0.2), symbols=sequence)
+    assert any("whole of what repeats" in each for each in report.warnings)
+
+
+def test_a_pattern_of_four_symbols_is_held_throughout():
+    pattern = np.array([0, 0, 1, 1.0])
+    assert not report_of(noisy(pulses(pattern, 20_000), 0.1), symbols=pattern).warnings
+
+
+@pytest.mark.parametrize(("count", "symbols_wide"), [(30_000, 150), (8000, 250), (4000, 300)])
+def test_fading_that_is_quick_or_briefly_seen_has_an_index(count, symbols_wide):
+    ratios = []
+    for seed in range(6):
+        gain = log_normal(count, 0.5, symbols_wide, seed)
+        report = report_of(noisy(gain * pulses(count=count), 0.08, seed=seed))
+        ratios.append(report.scintillation_index / (gain.var() / gain.mean() ** 2))
+    assert min(ratios) > 0.3
+    assert np.mean(ratios) == pytest.approx(1, abs=0.25)
+
+
+@pytest.mark.parametrize("gains", [(1, 1, 1), (1, 0.2, 0.2), (1, 1, 0)])
+def test_light_that_changes_where_nothing_is_scored_is_warned_of(gains):
+    light = pulses(count=1_100_000, per_symbol=2)
+    frames = (noisy(gain * light, 0.08, 2, seed).astype("f4") for seed, gain in enumerate(gains))
+    report = report_of(*frames, per_symbol=2, share=0.01)
+    assert any("33.3% of the symbols" in each for each in report.warnings) == (min(gains) < 1)
