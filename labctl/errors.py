@@ -52,6 +52,18 @@ class InputError(LabctlError, ValueError):
     exit_status = 2
 
 
+class TakenError(InputError):
+    """An output is there already, and `force` would replace it. `cause` says so, without the cure."""
+
+    def __init__(self, message: str, cure: str = "") -> None:
+        super().__init__(f"{message}; {cure}" if cure else message)
+        self._cause = message
+
+    @property
+    def cause(self) -> str:
+        return self._cause
+
+
 _USERS_MARK = "_is_from_users_code"
 _BAD_PATHS = (
     errno.ENOENT,

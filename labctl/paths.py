@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import cast
 
-from labctl.errors import InputError
+from labctl.errors import InputError, TakenError
 
 PathLike = str | os.PathLike[str]
 _PAUSES_S = (0.01, 0.05, 0.25)  # a virus scanner or an indexer holds a file for a moment
@@ -41,7 +41,7 @@ def claim(path: PathLike, force: bool, inputs: Iterable[PathLike] = ()) -> Path:
     if path.exists() and any(map(path.samefile, _with_their_halves(inputs))):
         raise InputError(f"{path} is also an input; choose another name for the output")
     if path.exists() and not force:
-        raise InputError(f"{path} exists; choose another name, or add --force to overwrite it")
+        raise TakenError(f"{path} exists", "choose another name, or add --force to overwrite it")
     if path.exists():
         from recordings.writer import check_replaceable  # late, to keep HDF5 off the start-up
 

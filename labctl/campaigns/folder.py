@@ -1,10 +1,12 @@
 """A campaign's folder. A point is done once its result is there, which is written last and in one move."""
 
+import dataclasses
 import hashlib
 import itertools
 import json
 import re
 import shutil
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +14,19 @@ import numpy as np
 
 from calibration.model import Calibration
 from labctl.bench.envelope import envelope_symbols
+from labctl.bench.in_effect import implied_values
 from labctl.bench.instruments import LINK_KEYS
 from labctl.bench.load import build_bench
 from labctl.bench.schema import Bench
-from labctl.errors import InputError
+from labctl.errors import InputError, TakenError
 from labctl.files.calibration_file import as_calibration
 from labctl.paths import claim, replacing
+from labctl.running.simulation import impairments_of
 from recordings.reader import Recording
 
 _FORMAT, _VERSION = "labctl-campaign", 1
 TABLE, PLOT = "results.csv", "results.png"
-_MANIFEST, _REPLACED_MARK = "campaign.json", "REPLACED.txt"
+MANIFEST, _REPLACED_MARK = "campaign.json", "REPLACED.txt"
 _START_AGAIN = "choose another folder, or add --force to start it again"
 
 
@@ -61,13 +65,19 @@ def _flattened(tree: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def _what_counts(plan: dict[str, Any]) -> dict[str, Any]:
-    """With the defaults of keys that came later, and without what only concerns reaching the instruments."""
+    """The values in effect, also of keys that came later, and without what only concerns reaching the instruments."""
     bench = build_bench(plan.get("bench", {}))
     if stored := plan.get("calibration"):
         plan = plan | {
             "calibration": as_calibration(stored, "the campaign's calibration").model_dump(mode="json")
         }
     flat = _flattened({key: each for key, each in plan.items() if key != "bench"} | bench.as_dict())
+    impairments = _flattened(dataclasses.asdict(impairments_of(bench)), "sim.impairments.")
+    flat = (
+        implied_values(bench)
+        | {key: each for key, each in flat.items() if not key.startswith("sim.impairments.")}
+        | impairments
+    )
     kept = {
         key: each
         for key, each in flat.items()
@@ -77,21 +87,23 @@ def _what_counts(plan: dict[str, Any]) -> dict[str, Any]:
 
 
 class CampaignFolder:
-    def __init__(self, path: Path, plan: dict[str, Any], names: list[str], force: bool) -> None:
+    def __init__(
+        self, path: Path, plan: dict[str, Any], names: list[str], varied: Collection[str], force: bool
+    ) -> None:
         """`plan` is what all points share. The grid may grow from run to run, but no point may fall out of it."""
-        self.path, manifest = path, path / _MANIFEST
+        self.path, manifest = path, path / MANIFEST
         if path.exists() and not path.is_dir():
             raise InputError(f"{path} is a file; give a folder for the campaign")
         self._plan = plan
         # They stay as they are until the first new point is in hand.
         self.holds_older_points = force and any(path.glob("point_*"))
         if not force and manifest.exists():
-            self._check(manifest, plan, names)
+            self._check(manifest, plan, names, varied)
         elif not force and (
             any(path.glob("point_*")) or any((path / name).exists() for name in (TABLE, PLOT))
         ):
-            raise InputError(
-                f"{path} holds results of unknown settings; choose another folder, or add --force"
+            raise TakenError(
+                f"{path} holds results of unknown settings", "choose another folder, or add --force"
             )
         claim(manifest, True)
         if not self.holds_older_points:
@@ -114,8 +126,8 @@ class CampaignFolder:
         (aside / _REPLACED_MARK).write_text(
             "labctl deletes this folder once the campaign above it is whole.\n"
         )
-        if (manifest := self.path / _MANIFEST).exists():
-            shutil.copyfile(manifest, aside / _MANIFEST)
+        if (manifest := self.path / MANIFEST).exists():
+            shutil.copyfile(manifest, aside / MANIFEST)
         for pattern in ("point_*.json", "point_*.h5", TABLE, PLOT):
             for file in list(self.path.glob(pattern)):
                 file.replace(aside / file.name)
@@ -123,26 +135,26 @@ class CampaignFolder:
         self.holds_older_points = False
 
     def _write_manifest(self) -> None:
-        self._write(self.path / _MANIFEST, {"format": _FORMAT, "version": _VERSION, "plan": self._plan})
+        self._write(self.path / MANIFEST, {"format": _FORMAT, "version": _VERSION, "plan": self._plan})
 
-    def _check(self, manifest: Path, plan: dict[str, Any], names: list[str]) -> None:
+    def _check(self, manifest: Path, plan: dict[str, Any], names: list[str], varied: Collection[str]) -> None:
         stored, cure = self._read(manifest) or {}, _START_AGAIN
         if (
             stored.get("format") != _FORMAT
             or not isinstance(stored.get("plan"), dict)
             or stored.get("version") != _VERSION
         ):
-            raise InputError(f"{manifest} is damaged, or from a newer labctl; {cure}")
+            raise TakenError(f"{manifest} is damaged, or from a newer labctl", cure)
         if not (done := {file.stem for file in self.path.glob("point_*.json")}):
             return
         was, now = _what_counts(stored["plan"]), _what_counts(json.loads(json.dumps(plan)))
-        if changed := sorted(key for key in was | now if was.get(key) != now.get(key)):
+        if changed := sorted(key for key in was | now if key not in varied and was.get(key) != now.get(key)):
             key = changed[0]
-            raise InputError(
-                f"{self.path} holds points made with {key} = {was.get(key)}, not {now.get(key)}; {cure}"
+            raise TakenError(
+                f"{self.path} holds points made with {key} = {was.get(key)}, not {now.get(key)}", cure
             )
         if strays := done - set(names):
-            raise InputError(f"{self.path} holds {min(strays)}, which is not in this grid; {cure}")
+            raise TakenError(f"{self.path} holds {min(strays)}, which is not in this grid", cure)
 
     def result(self, name: str) -> dict[str, Any] | None:
         stored = None if self.holds_older_points else self._read(self.path / f"{name}.json")
@@ -157,7 +169,7 @@ class CampaignFolder:
         with Recording(self.path / f"{name}.h5") as recording:
             sent = recording.header.symbols
         if sent is None or not np.array_equal(sent, envelope_symbols(bench).astype(sent.dtype)):
-            raise InputError(f"{path} has changed since {name} was measured with it; {_START_AGAIN}")
+            raise TakenError(f"{path} has changed since {name} was measured with it", _START_AGAIN)
 
     def keep(self, name: str, draft: Path, values: dict[str, Any]) -> None:
         if not draft.exists():

@@ -97,7 +97,7 @@ def campaign(
             on_point(points[number])
 
     with lease_on(*possible) as lease:
-        folder = CampaignFolder(as_path(out).resolve(), plan, names, force)
+        folder = CampaignFolder(as_path(out).resolve(), plan, names, vary.keys(), force)
         for number, (name, each) in enumerate(zip(names, setups, strict=True)):
             if isinstance(each, InputError):
                 note(number, failure(str(each)))

@@ -125,11 +125,11 @@ def scene_of(bench: Bench) -> scene.Scene:
         range_offset_m=sim.range_offset_m,
         reference_range_m=reference_m if bench.scope.reference_channel else 0.0,
         seed=sim.seed,
-        impairments=_impairments(bench),
+        impairments=impairments_of(bench),
     )
 
 
-def _impairments(bench: Bench) -> scene.Impairments:
+def impairments_of(bench: Bench) -> scene.Impairments:
     table = bench.sim.impairments
     base = scene.TYPICAL if table.base == "typical" else scene.Impairments()
     if table.base == "typical" and bench.sweep.source == "ramp":
