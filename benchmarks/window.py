@@ -109,7 +109,9 @@ def live(window: Window, seconds: float) -> None:
         "changing the view": lambda: window.tabs.setCurrentWidget(window.design),
         "dragging the priority": lambda: drag(window),
         "applying it": window.envelope.apply,
-        "back to Live": lambda: window.tabs.setCurrentWidget(window.live),
+        "aligning": lambda: window.tabs.setCurrentWidget(window.align),
+        "browsing": lambda: window.tabs.setCurrentWidget(window.browser),
+        "back to Live": lambda: window.tabs.setCurrentWidget(window.live_page),
         "changing the theme": window.switch_theme,
         "opening a form": lambda: (
             window.tabs.setCurrentWidget(window.bench),
@@ -123,7 +125,7 @@ def live(window: Window, seconds: float) -> None:
         window.tabs.setCurrentWidget(view := getattr(window, name))
         view.job.button.click()
         stalls_ms[name] = spin(300, lambda: not desk.job)
-    window.tabs.setCurrentWidget(window.live)
+    window.tabs.setCurrentWidget(window.live_page)
     bare_hz = bare_frames_hz()
     print(f"Frames a second: {shown_hz:.1f} painted, {taken_hz:.1f} captured, on {cores:.2f} cores")
     print(f"  {shown_hz / bare_hz:.2f} of the {bare_hz:.0f} that the bench gives flat out with no window")

@@ -8,17 +8,24 @@ from typing import Any
 
 from PySide6.QtCore import QObject, QSettings, Qt, QTimer, Signal
 
+from calibration.model import SIMULATED_CALIBRATION, Calibration
 from gui.live.draft import Draft
+from gui.live.gauge import Gauge
 from gui.live.health import findings_of
-from gui.live.monitor import Monitor
+from gui.live.monitor import Monitor, Wishes
 from gui.live.news import News
+from gui.live.onlooker import Onlooker
+from gui.live.pairing import pair, paired_calibration
 from gui.live.player import Player
 from gui.live.recorder import LiveRecorder
 from gui.live.run import LiveRun
 from gui.live.tasks import Task
 from gui.live.traffic import Traffic
+from gui.live.wording import in_window_words
 from labctl.bench.schema import Bench
 from labctl.diagnose.doctor import Finding
+from labctl.errors import LabctlError, public_errors
+from labctl.files.calibration_file import load_calibration
 from labctl.running.hands import Hands
 from labctl.running.switching_off import tell_of_crashes_on
 
@@ -35,12 +42,16 @@ class Desk(QObject):
     failed = Signal(str)
     alarmed = Signal(str)  # just before `failed`, where an output may be on
     told = Signal(str)
+    levels_wanted = Signal()
 
     def __init__(self, settings: QSettings) -> None:
         super().__init__()
-        self.settings, self.draft, self.traffic, self.monitor = settings, Draft(), Traffic(), Monitor()
+        self.settings, self.draft, self.traffic = settings, Draft(), Traffic()
+        self.wishes, self.gauge = Wishes(), Gauge()
+        self.monitor = Monitor(self.wishes)
+        self.onlooker: Onlooker | None = None
         self.bench_path: Path | None = None
-        self.calibration: Path | None = None
+        self._calibration: tuple[Path, Calibration] | None = None
         self.is_edited = False
         self.run: LiveRun | None = None
         self._last_run: LiveRun | None = None  # it may still be stopping when a replay has taken its place
@@ -62,6 +73,49 @@ class Desk(QObject):
         return Path(str(self.settings.value("folder", "")) or Path.cwd())
 
     @property
+    def is_simulated(self) -> bool:
+        """Of the bench that is in use, or else of the one in the form, even if that is half typed."""
+        return self.job_bench.is_simulated if self.job else self.draft.is_simulated
+
+    @property
+    def calibration(self) -> Path | None:
+        """For the next job. The simulator's own is set aside while the form has addresses."""
+        path, kept = self._calibration or (None, None)
+        return None if kept and kept.is_simulated and not self.draft.is_simulated else path
+
+    @property
+    def has_range_zero(self) -> bool:
+        return bool(self.calibration and self._calibration and "range" in self._calibration[1].steps)
+
+    def use_calibration(self, path: Path | None) -> None:
+        """It stays with the bench's file, from now on or once that is saved."""
+        before = self._calibration
+        if not self._load_calibration(lambda: path):
+            return
+        if path and not self.calibration:
+            self._calibration = before
+            self.fail(SIMULATED_CALIBRATION)
+        else:
+            self.pair_calibration()
+
+    def pair_calibration(self) -> None:
+        try:
+            if self.bench_path:
+                pair(self.bench_path, self.calibration)
+        except LabctlError as error:
+            self.fail(f"the bench will not remember its calibration: {error}")
+
+    def _load_calibration(self, find: Callable[[], Path | None]) -> bool:
+        try:
+            with public_errors():
+                kept = load_calibration(path := find())
+        except LabctlError as error:
+            self.fail(f"the calibration is not used: {error}")
+            return False
+        self._calibration = (path, kept) if path and kept else None
+        return True
+
+    @property
     def is_running(self) -> bool:
         return self.run is not None and self.job is self.run.task and not self.job.cancelled.is_set()
 
@@ -76,7 +130,7 @@ class Desk(QObject):
         self.failed.emit(message)
 
     def tell(self, message: str) -> None:
-        self.told.emit(message)
+        self.told.emit(in_window_words(message))
 
     def scratch_folder(self) -> Path:
         """It lasts until the window closes."""
@@ -84,7 +138,8 @@ class Desk(QObject):
 
     def set_bench(self, bench: Bench, path: Path | None) -> None:
         self.draft.load(bench)
-        self.bench_path, self.is_edited, self.findings, self.calibration = path, False, {}, None
+        self.bench_path, self.is_edited, self.findings, self._calibration = path, False, {}, None
+        self._load_calibration(lambda: paired_calibration(path) if path else None)
         if not bench.is_simulated:
             self.do(lambda task: tell_of_crashes_on(bench))
         self.bench_changed.emit()
@@ -92,6 +147,22 @@ class Desk(QObject):
     def override(self, values: Mapping[str, Any]) -> None:
         self.draft.override(values)
         self.bench_changed.emit()
+
+    def edit(self, values: Mapping[str, Any]) -> None:
+        """A change that would be lost if the bench were not saved."""
+        self.is_edited = True
+        self.override(values)
+
+    def set_gate(self, values: Mapping[str, Any]) -> None:
+        """Of the replay, or of the bench and its run."""
+        if self.player:
+            self.player.change(values)
+        elif self.recorder:
+            self.fail("a recording keeps one set of settings; stop recording, and then move the gate")
+        else:
+            self.edit(values)
+            if self.run and self.is_running:
+                self.run.steer(values)
 
     def watch(self, task: Task, then: Then | None = None, is_quiet: bool = False) -> Task:
         """When it ends, `then` is called whatever the outcome, and its error is shown unless it is quiet."""
@@ -107,15 +178,24 @@ class Desk(QObject):
 
         return self.watch(Task(work), finish)
 
-    def start_job(self, name: str, bench: Bench, task: Task, then: Then | None = None) -> Task:
-        self.job, self.job_name, self.job_bench = self.watch(task, then), name, bench
+    def start_job(
+        self, name: str, bench: Bench, task: Task, then: Then | None = None, onlooker: Onlooker | None = None
+    ) -> Task:
+        self.gauge.clear()
+        self.job, self.job_name, self.job_bench, self.onlooker = self.watch(task, then), name, bench, onlooker
         return task
 
     def start_run(self, bench: Bench, laser_on: bool) -> LiveRun:
         """Once the user has said that each AWG that is run by hand plays its waveform."""
         self._new_source()
         self.run = self._last_run = run = LiveRun(
-            bench, self.monitor, laser_on, self.traffic, self.calibration, Hands(True, self.folder)
+            bench,
+            self.monitor,
+            laser_on,
+            self.traffic,
+            self.calibration,
+            Hands(True, self.folder),
+            self.gauge,
         )
         self.start_job("Running", bench, run.task)
         self.source_changed.emit()
@@ -137,7 +217,7 @@ class Desk(QObject):
         for source in (self.run, self.player):
             if source:
                 source.task.cancel()
-        old, self.monitor, self.run, self.player = self.monitor, Monitor(), None, None
+        old, self.monitor, self.run, self.player = self.monitor, Monitor(self.wishes), None, None
         self.do(lambda task: old.close())
 
     def stop_everything(self) -> None:
@@ -151,8 +231,11 @@ class Desk(QObject):
             self.findings = run.health.findings if run.health else {}
             while run.task.events:
                 self.fail(run.task.events.popleft())
+        elif self.job and self.onlooker:
+            self.findings = self.onlooker.health.findings if self.onlooker.health else {}
         while self._news.items:
             self.fail(*self._news.items.popleft())
+        job = self.job
         for task in ended:
             if task.unsafe_outputs and task is self.job:
                 self.findings = findings_of(self.job_bench, task.unsafe_outputs, task.error) | (
@@ -161,14 +244,31 @@ class Desk(QObject):
             (then, is_quiet), self.job = self.tasks.pop(task), None if task is self.job else self.job
             if then:
                 then(task)
-            if task.error and not is_quiet:
+            if task.error and not (is_quiet or (task.taken and task is job)):
                 self.fail(task.error, bool(task.unsafe_outputs))
         if self.job is None and (start := self.next_job):
             self.next_job = None
             start()
+        if self.job is None and (self.findings or self.run) and self._is_another_bench():
+            self.findings = {}
+            self.gauge.clear()
+            if self.run:
+                self.close_replay()
         self.ticked.emit()
         if self._timer.interval() != (interval_ms := _TICK_MS if self.tasks else _IDLE_TICK_MS):
             self._timer.setInterval(interval_ms)
+
+    def _is_another_bench(self) -> bool:
+        """Whether the form names other instruments than the last job had. Nothing is known of those."""
+        asked, typed = self.job_bench.instruments, self.draft.bench
+        addresses = {
+            name: address for name, table in self.job_bench if (address := getattr(table, "resource", None))
+        }
+        if addresses != self.draft.addresses:
+            return True
+        return typed is not None and any(
+            name in asked and table.model != asked[name].model for name, table in typed.instruments.items()
+        )
 
     def close(self) -> list[str]:
         """Waits for every task, and returns the errors that nobody has seen."""

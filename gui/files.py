@@ -93,7 +93,11 @@ class Files:
             desk.do(lambda task: save_bench(bench, path), lambda copy: written(path, copy))
 
         def written(path: Path, copy: Path | None) -> None:
+            # A calibration that could not be read this time stays with its bench.
+            keeps_pairing = path == desk.bench_path and not desk.calibration
             desk.bench_path, desk.is_edited = path, desk.draft.bench != bench
+            if not keeps_pairing:
+                desk.pair_calibration()
             self.remember(path)
             desk.tell(
                 f"Saved {path}" + (f". The old file, with your comments, is now {copy.name}" if copy else "")

@@ -7,7 +7,6 @@ from PySide6.QtWidgets import QMenu
 
 from gui.desk import Desk
 from gui.panels.toolbar import action
-from gui.parts.dialogs import choose_folder
 from gui.window import Window
 from labctl.bench.schema import Bench
 
@@ -55,15 +54,12 @@ def _export(window: Window, menu: QMenu) -> None:
 def _bench(window: Window, menu: QMenu) -> None:
     toolbar, desk = window.toolbar, window.desk
 
-    def choose_recordings_folder() -> None:
-        choose_folder(
-            window, "The folder for recordings", lambda path: desk.settings.setValue("folder", str(path))
-        )
-
     menu.addActions([toolbar.connect_action, toolbar.run, toolbar.record])
+    _add(menu, "&Pause, or go on", window.live_bar.pause_or_go_on, "F2")
+    _add(menu, "&Single", window.live_bar.show_one, "F3")
     _add(menu, "&Apply the envelope", window.envelope.apply, "F6")
     _add(menu, "&Fit the scope's ranges", lambda: desk.run.fit_ranges() if desk.run else None, "F7")
-    _add(menu, "Folder for &recordings…", choose_recordings_folder)
+    _add(menu, "Folder for &recordings…", window.browser.choose_folder)
     menu.addSeparator()
     menu.addAction(toolbar.off)
 

@@ -16,14 +16,13 @@ class Status:
     has_frames: bool = False
     has_reading: bool = False
     lost_trigger: str | None = None
+    is_held: bool = False
 
 
 def status_of(desk: Desk) -> Status:
     if desk.player:
         return _of_replay(desk, desk.player)
-    # What is on the screen came from the bench that was run, whatever has been typed since.
-    bench = desk.job_bench if desk.job else desk.run.bench if desk.run else desk.draft.bench or desk.job_bench
-    source = "simulated" if bench.is_simulated else "live"
+    source = "simulated" if desk.is_simulated else "live"
     if desk.run and desk.is_running:
         return _of_run(desk, desk.run, source)
     if desk.job:
@@ -34,6 +33,9 @@ def status_of(desk: Desk) -> Status:
 def _of_run(desk: Desk, run: LiveRun, source: str) -> Status:
     monitor, reading = desk.monitor, desk.monitor.reading
     silence_s, activity = monitor.silence_s(), run.activity
+    if run.is_paused and not run.trigger_problem and monitor.shot:
+        has_reading = reading is not None and reading.shot is monitor.shot
+        return Status(source, "Paused, outputs on", True, has_reading, is_held=True)
     if run.trigger_problem or (silence_s and not activity):
         cause = run.trigger_problem or "No frame comes from the scope; check its trigger and its connection."
         return Status(

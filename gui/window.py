@@ -11,25 +11,32 @@ from gui.controls import Controls
 from gui.desk import Desk
 from gui.exports import Exports
 from gui.files import Files
+from gui.live.shelf import Item
 from gui.panels.envelope import EnvelopePanel
 from gui.panels.instruments import InstrumentsPanel, TrafficPanel
-from gui.panels.messages import Alert, MessageLog, StatusBar
+from gui.panels.messages import Alert, MessageLog, StatusBar, Warnings
 from gui.panels.readouts import Lamps, Readouts
-from gui.panels.replay import RecordingPanel, Transport
+from gui.panels.recording import RecordingPanel
+from gui.panels.replay import Transport
 from gui.panels.simulation import SimulationPanel
 from gui.panels.toolbar import Toolbar
 from gui.parts.inputs import column, scrolling
 from gui.parts.pacing import Steps
 from gui.parts.plot import Plot
 from gui.parts.theme import THEMES, apply_palette, style_sheet
+from gui.views.align import AlignView
 from gui.views.bench import BenchView
+from gui.views.browser import BrowserView
 from gui.views.calibrate import CalibrateView
 from gui.views.campaign import CampaignView
 from gui.views.design import DesignView
 from gui.views.live import LiveView
+from gui.views.live_bar import LiveBar
 from gui.views.send import SendView
 
 _LAYOUT_VERSION = 1
+_USUAL_DOCKS = frozenset({"Envelope", "Simulation"})
+_FRAME_PIXELS = 40  # the title bar, whose height is not known before the window is shown
 _LEFT, _BOTTOM = Qt.DockWidgetArea.LeftDockWidgetArea, Qt.DockWidgetArea.BottomDockWidgetArea
 
 
@@ -40,7 +47,7 @@ class Window(QMainWindow):
         self.desk, self.controls = desk, Controls(desk, self)
         self.files, self.exports = Files(desk, self), Exports(desk, self)
         self._last_recording: Path | None = None
-        self._shows_replay, self._heights = False, dict[QDockWidget, int]()
+        self._wanted, self._closed, self._heights = set(_USUAL_DOCKS), set[str](), dict[QDockWidget, int]()
         self._is_closing, self.restyling = False, Steps(self, desk.ticked)
         self._add_bars()
         self._add_docks()
@@ -52,6 +59,8 @@ class Window(QMainWindow):
         desk.bench_changed.connect(self._retitle)
         desk.source_changed.connect(self._show_source)
         desk.ticked.connect(self._close_when_idle)
+        desk.ticked.connect(self._follow_the_bench)
+        desk.levels_wanted.connect(lambda: self.tabs.setCurrentWidget(self.align))
         desk.failed.connect(self._stay_open)
         self._retitle()
 
@@ -90,19 +99,26 @@ class Window(QMainWindow):
         self.live, self.design = LiveView(desk), DesignView(desk, self.envelope.designer)
         self.bench, self.send = BenchView(desk, self.files), SendView(desk, self.controls)
         self.calibrate, self.campaign = CalibrateView(desk, self.controls), CampaignView(desk, self.controls)
+        self.align, self.browser = AlignView(desk), BrowserView(desk, self._open_item)
+        self.live_bar, self.live_page, self.warnings = LiveBar(desk, self.live), QWidget(), Warnings(desk)
+        self.live_page.setLayout(column(self.live_bar, self.live, spacing=4, grows=self.live))
         for title, view in (
-            ("Live", self.live),
+            ("Live", self.live_page),
             ("Design", self.design),
             ("Bench", self.bench),
             ("Calibrate", self.calibrate),
             ("Send", self.send),
             ("Campaign", self.campaign),
+            ("Align", self.align),
+            ("Files", self.browser),
         ):
             self.tabs.addTab(view, title)
         self.tabs.setCornerWidget(self.lamps)
         self.centre = QWidget()
         self.setCentralWidget(self.centre)
-        self.centre.setLayout(column(self.alert, self.readouts, self.tabs, spacing=4, grows=self.tabs))
+        self.centre.setLayout(
+            column(self.alert, self.readouts, self.tabs, self.warnings, spacing=4, grows=self.tabs)
+        )
         self._plots = self.findChildren(Plot)
         desk.ticked.connect(self.show_placeholders)
         for plot in self._plots:
@@ -133,7 +149,8 @@ class Window(QMainWindow):
         self.desk.settings.setValue("theme", self.theme)
 
     def _restore(self) -> None:
-        self.resize(1366, 768)
+        room = self.screen().availableGeometry()
+        self.resize(min(1366, room.width()), min(768, room.height() - _FRAME_PIXELS))
         self._fresh_layout = self.saveState(_LAYOUT_VERSION)
         self.reset_layout()
         geometry, layout = (self.desk.settings.value(key) for key in ("geometry", "layout"))
@@ -152,12 +169,12 @@ class Window(QMainWindow):
         )
         self.resizeDocks(docks, [size.height() + 30 for size in sizes], Qt.Orientation.Vertical)
         self.resizeDocks(docks[:1], [sizes[0].width() + 24], Qt.Orientation.Horizontal)
-        self._shows_replay = False
-        self._swap_docks(is_replay=self.desk.player is not None)
+        self._wanted, self._closed, self._heights = set(_USUAL_DOCKS), set(), {}
+        self._swap_docks()
         self.transport.setVisible(self.desk.player is not None)
 
     def remember(self) -> None:
-        self._swap_docks(is_replay=False)
+        self._swap_docks(set(_USUAL_DOCKS))
         self.desk.settings.setValue("geometry", self.saveGeometry())
         self.desk.settings.setValue("layout", self.saveState(_LAYOUT_VERSION))
 
@@ -172,25 +189,47 @@ class Window(QMainWindow):
         self.files.remember(path)
 
     def _show_source(self) -> None:
-        self._swap_docks(is_replay=self.desk.player is not None)
-        if self.desk.player or (self.desk.run and self.tabs.currentWidget() is not self.design):
-            self.tabs.setCurrentWidget(self.live)
+        self._swap_docks()
+        if self.desk.player or (self.desk.run and self.tabs.currentWidget() not in (self.design, self.align)):
+            self.tabs.setCurrentWidget(self.live_page)
 
-    def _swap_docks(self, is_replay: bool) -> None:
-        """A replay has no use for the sliders, so its panel takes their place."""
-        if is_replay == self._shows_replay:
+    def _follow_the_bench(self) -> None:
+        if self.isVisible() and not self._is_closing:
+            self._swap_docks()
+
+    def _swap_docks(self, wanted: set[str] | None = None) -> None:
+        """A replay has its own settings, and a real bench no scene. A panel that the user has closed stays so."""
+        if wanted is None:
+            is_replay = self.desk.player is not None
+            wanted = {"Recording"} if is_replay else {"Envelope", *["Simulation"] * self.desk.is_simulated}
+        if wanted == self._wanted:
             return
-        self._shows_replay, recording, simulation = (
-            is_replay,
-            self.docks["Recording"],
-            self.docks["Simulation"],
-        )
-        if is_replay:
-            self._heights = {dock: dock.height() for dock in self.docks.values() if dock.isVisible()}
-        recording.setVisible(is_replay)
-        simulation.setVisible(not is_replay and simulation in self._heights)
-        if not is_replay:
-            self.resizeDocks(list(self._heights), list(self._heights.values()), Qt.Orientation.Vertical)
+        docks = self.docks
+        self._heights |= {
+            docks[title]: docks[title].height() for title in self._wanted if docks[title].isVisible()
+        }
+        for title in self._wanted - wanted:
+            (self._closed.add if docks[title].isHidden() and title != "Recording" else self._closed.discard)(
+                title
+            )
+        for title in self._wanted ^ wanted:
+            docks[title].setVisible(title in wanted and title not in self._closed)
+        self._wanted = wanted
+        shown = {dock: height for dock, height in self._heights.items() if dock.isVisible()}
+        shown[docks["Instruments"]] = self.instruments.sizeHint().height() + 30
+        if "Recording" in wanted:
+            shown[docks["Recording"]] = self.height()
+        self.resizeDocks(list(shown), list(shown.values()), Qt.Orientation.Vertical)
+
+    def _open_item(self, item: Item) -> None:
+        if item.kind == "Recording":
+            self.files.open([item.path])
+        elif item.kind == "Calibration":
+            self.desk.use_calibration(item.path)
+            self.tabs.setCurrentWidget(self.calibrate)
+        else:
+            self.campaign.go_on_in(item.path)
+            self.tabs.setCurrentWidget(self.campaign)
 
     def _retitle(self) -> None:
         path = self.desk.bench_path
@@ -204,21 +243,31 @@ class Window(QMainWindow):
         self.files.open([Path(url.toLocalFile()) for url in event.mimeData().urls()])
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        """The outputs go off at once. The window stays until they are, since it may have to say that one is not."""
+        """Nothing stops while the user may still cancel. Then the outputs go off at once.
+
+        The window stays until they are, since it may have to say that one is not.
+        """
         desk = self.desk
+        if desk.is_edited and not self._is_closing:
+            event.ignore()
+            self.files.unless_edits_are_lost(self._close_for_good)
+            return
         desk.stop_everything()
         self.remember()
-        if desk.tasks or (desk.is_edited and not self._is_closing):
+        self._is_closing = bool(desk.tasks)
+        if desk.tasks:
             event.ignore()
-            self.files.unless_edits_are_lost(lambda: setattr(self, "_is_closing", True))
             return
         self.live.designer.close()
         self.envelope.designer.close()
-        self._is_closing = False
 
     def _close_when_idle(self) -> None:
         if self._is_closing and not self.desk.tasks:
             self.close()
+
+    def _close_for_good(self) -> None:
+        self._is_closing = True
+        self.close()
 
     def _stay_open(self) -> None:
         self._is_closing = False

@@ -66,6 +66,11 @@ class EchoPattern:
         self._last_position = match.position % period_samples if match else None
         return match
 
+    @property
+    def table_start(self) -> int:
+        """Where the pattern starts in the table that `envelope` gives."""
+        return self._ones
+
     def prepare(self, length: int) -> None:
         """Make the table of the envelope, for windows of up to this length."""
         if length > self._ones:

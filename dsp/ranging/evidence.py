@@ -8,6 +8,7 @@ from dsp.base import Array
 from dsp.ranging.associate import Acquisition
 from dsp.ranging.beat import wrap
 from dsp.ranging.detect import threshold
+from dsp.ranging.envelope import EnvelopeMaker
 from dsp.ranging.views import peaks_of
 
 _SAMPLES, _POINTS = 6000, 1500
@@ -39,6 +40,7 @@ class Evidence:
     profiles: list[Profile]
     periods: int
     zero_m: float = 0.0  # where a calibration puts the zero of range, on the profiles' axis
+    envelope: EnvelopeMaker | None = None
 
     @classmethod
     def of(cls, found: Acquisition) -> "Evidence":

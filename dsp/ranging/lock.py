@@ -1,13 +1,16 @@
 """The echoes that are being followed, and their measurement over one block of periods."""
 
+import functools
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from dsp.ranging.beat import Beat, Ramps, Window, apart, power_of
 from dsp.ranging.condition import Conditioning
 from dsp.ranging.echo import EchoPattern
+from dsp.ranging.envelope import EnvelopeMaker, echo_envelope
 from dsp.ranging.fitted import FittedSweep
 from dsp.ranging.follow import Fit, Follower
 from dsp.ranging.gap import probe_turns
@@ -20,7 +23,7 @@ from dsp.ranging.turns import Turns, probe_periods, with_turns
 _GUARD = 2.0  # samples left out on either side of a turn, and twice the doubt in where it is
 _MOST_GUARD = 0.04  # of a ramp
 _LONGEST_PROBE = 64  # periods
-_NOISE_SAMPLES = 30_000
+_NOISE_SAMPLES, _ENVELOPE_RAMPS = 30_000, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +53,14 @@ class Block:
         track.range_m[:] = track.velocity_mps[:] = track.snr_db[:] = np.nan
         for fit in self.fits:
             fit.locked[:, column] = False
+
+
+class Residuals(NamedTuple):
+    """The noise in one complex sample; and for the strongest echo, the mean of |z/|z| − tone|² and its envelope."""
+
+    noise: float
+    recovery_mse: float | None = None
+    envelope: EnvelopeMaker | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -245,15 +256,13 @@ class Lock:
             drifted = pattern.timeline.slope * middle if pattern.timeline else 0.0
             pattern.timeline.add(first + middle, match.position + delay - first + drifted)
 
-    def residuals(
-        self, stretch: Stretch, ramps: Ramps, pattern: EchoPattern | None
-    ) -> tuple[float, float | None]:
-        """The noise in one complex sample, and the mean of |z/|z| − tone|² for the strongest echo."""
+    def residuals(self, stretch: Stretch, ramps: Ramps, pattern: EchoPattern | None) -> Residuals:
+        """Of the first few of these periods."""
         main, ramps = self.echoes[0], ramps[: math.ceil(_NOISE_SAMPLES / sum(ramps.usable))]
         floor = min(line.noise for line in main.lines)
         if not main.lines[0].is_steady:
-            return floor, None
-        follower, parts, errors = self.follower(stretch, ramps, pattern), [], []
+            return Residuals(floor)
+        follower, parts, errors, envelope = self.follower(stretch, ramps, pattern), [], [], None
         for fit in follower.follow(ramps, self.lines, len(self.echoes), self.time_s):
             tones = fit.tones(0, fit.length)
             units, modelled = tones / np.maximum(np.abs(tones), 1e-30), tones
@@ -267,7 +276,7 @@ class Lock:
             is_fitted = fit.locked & [line.is_steady for line in fit.lines]
             inside = is_fitted[..., None] & (samples >= follower.beat.first) & (samples < follower.beat.end)
             if not inside[:, 0].any():
-                return floor, None
+                return Residuals(floor)
             # An envelope's error lies along its tone and phase noise across it, so the least of them is noise.
             counts = inside.sum(axis=(0, 2))
             parts.append(
@@ -278,4 +287,17 @@ class Lock:
             )
             alone = (rest[:, 0] + np.abs(modelled[:, 0]))[inside[:, 0]]
             errors.append(float(np.mean(power_of(alone / np.maximum(np.abs(alone), 1e-30) - 1))))
-        return max(2 * sum(parts) / len(parts), 1e-14 * main.power), sum(errors) / len(errors)
+            rows = np.flatnonzero(inside[:, 0].all(axis=1))[:_ENVELOPE_RAMPS]
+            if pattern and pattern.timeline and not envelope and len(rows):
+                envelope = functools.partial(
+                    echo_envelope,
+                    rest[rows, 0] * units[rows, 0],
+                    modelled[rows],
+                    tones[rows, 0],
+                    places[rows, :1] - pattern.table_start + np.arange(fit.length) + 0.5,
+                    pattern.finder.samples_per_symbol,
+                    1 / stretch.settings.sample_rate_hz,
+                )
+        return Residuals(
+            max(2 * sum(parts) / len(parts), 1e-14 * main.power), sum(errors) / len(errors), envelope
+        )

@@ -2,7 +2,7 @@
 
 from array import array
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from dsp.ranging.associate import Acquisition
 from dsp.ranging.evidence import Evidence
 from dsp.ranging.fitted import FittedSweep
 from dsp.ranging.line import Echo, Rejection
-from dsp.ranging.lock import Block, Lock
+from dsp.ranging.lock import Block, Lock, Residuals
 from dsp.ranging.maps import MapLog
 from dsp.ranging.series import PhasedTrack
 from dsp.ranging.settings import RangingSettings
@@ -113,8 +113,8 @@ class RangingLog:
                 time_s, range_m, velocity_mps = (sum(each[recent].tolist()) / len(recent) for each in columns)
                 self.last_seen[echo.id] = time_s, range_m, velocity_mps
 
-    def acquired(self, found: Acquisition, noise: float, recovery_mse: float | None) -> None:
-        dwell, self.noise = found.sighting.dwell, noise
+    def acquired(self, found: Acquisition, residuals: Residuals) -> None:
+        dwell, self.noise = found.sighting.dwell, residuals.noise
         if not found.sighting.is_survey:
             self.sweep = found.sweep
         self.warn(*found.warnings)
@@ -129,10 +129,10 @@ class RangingLog:
                 stretch.is_synced,
                 stretch.trigger is not None,
                 stretch.marks is None,
-                recovery_mse,
+                residuals.recovery_mse,
                 dwell.spectra[0].width(line.frequency, line.spread) if line.spread else 0.0,
             )
-            self.evidence, self.rejected = Evidence.of(found), []
+            self.evidence, self.rejected = replace(Evidence.of(found), envelope=residuals.envelope), []
         self.reject(found.rejected)
 
     def reverse(self) -> None:

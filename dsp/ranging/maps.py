@@ -15,8 +15,9 @@ from dsp.ranging.follow import Shapes
 from dsp.ranging.line import Echo
 from dsp.ranging.series import Track
 from dsp.ranging.settings import RangingSettings
-from dsp.ranging.spectra import taper
+from dsp.ranging.spectra import HANN_BINS, taper
 from dsp.ranging.stretch import Stretch
+from dsp.ranging.views import RampSpectra
 
 _KEPT_SAMPLES = 1 << 21
 _WATERFALL_ROWS, _DWELL_PERIODS = 256, 32
@@ -127,12 +128,13 @@ class MapLog:
         settings, ranges_m = self._settings, track.range_m[np.isfinite(track.range_m)]
         limit_m = float(self._dwell.durations.min()) * settings.metres_per_cycle / 2
         farthest_m = max([*(range_m for range_m, _ in places), ranges_m.max(initial=0)])
-        low_m = farthest_m - limit_m / 2 if farthest_m > limit_m else 0.0
-        span_m = (
-            min(max(1.6 * farthest_m, _FEWEST_BINS * settings.metres_per_cycle), limit_m)
-            if places
-            else limit_m
-        )
+        bin_m = settings.metres_per_cycle
+        # Up to the sample rate no line shows twice, but for the leakage at its very end.
+        is_past = farthest_m > 2 * limit_m - 4 * bin_m
+        low_m, span_m = farthest_m - limit_m / 2 if is_past else 0.0, limit_m
+        if places and not is_past:
+            span_m = min(max(1.6 * farthest_m, _FEWEST_BINS * bin_m), limit_m)
+            span_m = max(span_m, min(farthest_m + limit_m / 8, 2 * limit_m - 4 * bin_m))
         pooled = math.ceil(2 * span_m / settings.metres_per_cycle / _RANGE_CELLS)
         cells = max(int(2 * span_m / settings.metres_per_cycle) // pooled, 2)
         cycles = low_m / settings.metres_per_cycle + np.arange(cells * pooled).reshape(cells, pooled) / 2
@@ -171,6 +173,13 @@ class Maps:
         return replace(
             self, waterfall=replace(self.waterfall, range_m=self.waterfall.range_m - zero_m), zero_m=zero_m
         )
+
+    def spectra(self) -> RampSpectra:
+        """Of the dwell, with the sweep as it was fitted."""
+        _, directions, length = self.dwell.samples.shape
+        powers = power_of(fft.fft(self.dwell.samples, fft.next_fast_len(4 * length))).mean(axis=0)
+        per_m = np.array([1, -1])[:directions] / (self.dwell.durations[0] * self.settings.metres_per_cycle)
+        return RampSpectra(powers * (HANN_BINS / length), per_m, 1 / self.settings.mps_per_doppler)
 
     def range_doppler(self) -> RangeDoppler | None:
         """Each cell has the lesser of the two ramps' powers, where a target would put its lines.

@@ -11,7 +11,7 @@ from dsp.ranging.associate import Acquisition
 from dsp.ranging.beat import Ramps
 from dsp.ranging.checks import UNCONFIRMED, Agreement, is_confirmed, is_lost, is_one_target, lost_target_near
 from dsp.ranging.echo import EchoPattern
-from dsp.ranging.lock import Block, Lock
+from dsp.ranging.lock import Block, Lock, Residuals
 from dsp.ranging.log import RangingLog
 from dsp.ranging.series import PhasedTrack, Track
 from dsp.ranging.slips import slip_samples
@@ -174,10 +174,12 @@ class Tracker:
         lock = Lock(found.sweep, sighting.conditioning, echoes, found.interferers, time_s).expecting_motion(
             stretch, ramps
         )
-        noise, recovery_mse = (
-            (self._log.noise, None) if sighting.is_survey else lock.residuals(stretch, ramps[place:], pattern)
+        residuals = (
+            Residuals(self._log.noise)
+            if sighting.is_survey
+            else lock.residuals(stretch, ramps[place:], pattern)
         )
-        lock, block = replace(lock, noise=noise).measure_outwards(stretch, ramps, place, pattern)
+        lock, block = replace(lock, noise=residuals.noise).measure_outwards(stretch, ramps, place, pattern)
         echoes = []
         tracks: list[PhasedTrack] = []
         for echo, track in zip(lock.echoes, block.tracks, strict=True):
@@ -193,7 +195,7 @@ class Tracker:
             unseen = [rejection(sighting.dwell, 0, echo.lines[0], UNCONFIRMED) for echo in found.echoes]
             self._log.missed(replace(found, echoes=[], rejected=unseen + found.rejected, warnings=[]))
         if echoes:
-            self._log.acquired(found, noise, recovery_mse)
+            self._log.acquired(found, residuals)
             self._log.add(replace(lock, echoes=echoes), replace(block, tracks=tracks), len(ramps))
             if echoes := [
                 echo for echo, track in zip(echoes, tracks, strict=True) if not is_lost(track, echo)

@@ -39,6 +39,10 @@ class Sweep:
         return self.bandwidth_hz / self.ramp_s
 
     @property
+    def resolution_m(self) -> float:
+        return SPEED_OF_LIGHT_MPS / (2 * self.bandwidth_hz)
+
+    @property
     def beat_hz_per_m(self) -> float:
         return 2 * self.slope_hz_per_s / SPEED_OF_LIGHT_MPS
 

@@ -7,9 +7,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from gui.live.keys import as_text, sections
+from gui.live.keys import as_text, parse_typed, sections
 from gui.live.recorder import unused_name
-from labctl.bench.load import describe, load_bench, parse_overrides, tables
+from labctl.bench.load import describe, load_bench, tables
 from labctl.bench.schema import Bench
 from labctl.bench.template import bench_text
 from labctl.errors import InputError, LabctlError, public_errors
@@ -42,6 +42,20 @@ class Draft:
             self.texts["sim.impairments.base"] = bench.sim.impairments.base
         self._check()
 
+    @property
+    def addresses(self) -> dict[str, str]:
+        """As far as they have been typed."""
+        typed = {
+            key.removesuffix(".resource"): text
+            for key, text in self.texts.items()
+            if key.endswith(".resource")
+        }
+        return {name: text for name, text in typed.items() if name not in self.left_out}
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.bench.is_simulated if self.bench else not self.addresses
+
     def type(self, key: str, text: str) -> None:
         """An empty text gives the key its default."""
         self.texts = {name: each for name, each in (self.texts | {key: text.strip()}).items() if each}
@@ -66,7 +80,7 @@ class Draft:
         return self.bench
 
     def _settings(self) -> dict[str, Any]:
-        values = parse_overrides([f"{key}={text}" for key, text in self.texts.items()])
+        values = parse_typed(self.texts)
         settings: dict[str, Any] = {}
         for section in self.sections:
             own = {

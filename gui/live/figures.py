@@ -47,6 +47,12 @@ def figures_of(analysis: Analysis | None) -> dict[str, Figure]:
     return dict(zip(TITLES, figures, strict=True))
 
 
+def with_its_span(figure: Figure, analysis: Analysis) -> Figure:
+    """For one moment of a recording in which the target moves."""
+    span_m = analysis.range_span_m
+    return Figure(figure.value, "Here. {:.4g} to {:.4g} m in all".format(*span_m)) if span_m else figure
+
+
 def _tracked(value: float | None, error: float | None, scatter: float | None, unit: str) -> Figure:
     if value is None:
         return Figure()
@@ -63,7 +69,11 @@ def _rate(analysis: Analysis) -> Figure:
     if analysis.rate_bits is None:
         return Figure()
     interval, speed = analysis.rate_interval_bits, engineering(analysis.rate_bps or 0, "b/s")
-    error = f"± {max((interval[1] - analysis.rate_bits) / 1.96, 1e-3):.3f}   " if interval else ""
+    error = (
+        f"± {max(max(interval[1] - analysis.rate_bits, analysis.rate_bits - interval[0]) / 1.96, 1e-3):.3f}   "
+        if interval
+        else ""
+    )
     return Figure(f"{analysis.rate_bits:.3f}", error + speed)
 
 

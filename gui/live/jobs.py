@@ -55,6 +55,7 @@ def run_campaign(
     periods: int,
     out: Path,
     calibration: Path | None,
+    force: bool = False,
 ) -> Campaign:
     """Each point is an event, as a row of the table with its `settings`. The theory's curves are the last."""
     measured: list[tuple[Values, Bench]] = []
@@ -78,6 +79,7 @@ def run_campaign(
         on_point=report,
         laser_on=laser_on,
         prompt=task.ask,
+        force=force,
         progress=task.progress,
     )
     task.report(theory_curves(measured))

@@ -1,15 +1,17 @@
 """The keys of the bench file, described for a form."""
 
 import typing
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from pydantic.fields import FieldInfo
 
 from labctl.bench.instruments import InstrumentTable
-from labctl.bench.load import tables
+from labctl.bench.load import parse_overrides, tables
 from labctl.bench.table import ListedTable, Table
 from labctl.bench.template import toml_value
+from labctl.quantities import without_unit
 
 # Longer endings first.
 _UNITS = {
@@ -57,6 +59,14 @@ def unit_of(name: str) -> str:
 def as_text(value: Any) -> str:
     """As it would be typed after --set KEY=."""
     return value if isinstance(value, str) else toml_value(value)
+
+
+def parse_typed(texts: Mapping[str, str]) -> dict[str, Any]:
+    """
+    >>> parse_typed({"sweep.period_s": "10 µs", "sweep.shape": "sawtooth"})
+    {'sweep.period_s': 1e-05, 'sweep.shape': 'sawtooth'}
+    """
+    return parse_overrides([f"{key}={without_unit(text, unit_of(key))}" for key, text in texts.items()])
 
 
 def sections() -> list[Section]:

@@ -2,13 +2,16 @@
 
 import threading
 import time
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dsp.base import Array
-from gui.live.pictures import Picture, Shot, picture_of
+from gui.live.pictures import Picture, Shot, picture_of, profile_of
+from gui.live.profiles import Profiles
 from gui.live.readings import HISTORY_KEYS, Reading, read
 from gui.live.tasks import Newest, message_of
+from labctl.analysis.results import Analysis
 
 HISTORY_COLUMNS = ("time_s", *HISTORY_KEYS)
 HISTORY_ROWS = 600
@@ -16,10 +19,21 @@ READING_INTERVAL_S = 0.2  # figures that change faster cannot be read
 _LEAST_PATIENCE_S = 0.5
 
 
+@dataclass
+class Wishes:
+    """What the window wants worked out. They outlast any one source."""
+
+    averaged_frames: int = 1
+    waterfall: bool = False
+    range_doppler: bool = False
+
+
 class Monitor:
     """Its attributes are replaced and never changed, so another thread may read them at any time."""
 
-    def __init__(self) -> None:
+    def __init__(self, wishes: Wishes | None = None) -> None:
+        self.wishes, self._profiles = wishes or Wishes(), Profiles()
+        self.whole: Analysis | None = None
         self.picture: Picture | None = None
         self.reading: Reading | None = None
         self.problem: str | None = None
@@ -50,11 +64,12 @@ class Monitor:
 
     def clear(self) -> None:
         self.blank()
-        self.history = self.history[:0]
+        self.history, self.whole, self._profiles = self.history[:0], None, Profiles()
 
-    def set_reading(self, reading: Reading) -> None:
-        with self._lock:
-            self._cleared_s, self.reading = time.monotonic(), reading
+    def show_again(self) -> None:
+        """After the wishes have changed, or the whole recording has been analysed."""
+        if shot := self.shot:
+            self._reader.put(shot)
 
     def silence_s(self) -> float | None:
         """The time since the last frame, if the next is overdue."""
@@ -75,15 +90,26 @@ class Monitor:
     def _paint(self, shot: Shot) -> None:
         reading, picture, problem = self.reading, None, None
         try:
-            picture = picture_of(shot, reading.analysis.targets if reading and reading.analysis else [])
+            picture = self._picture(shot, reading.analysis if reading else None)
         except Exception as error:  # the next frame may do better
             problem = message_of(error)
         with self._lock:
             if shot.arrived_s >= self._cleared_s:
                 self.picture, self.problem = picture, problem
 
+    def _picture(self, shot: Shot, analysis: Analysis | None) -> Picture:
+        picture, spectra, zero_m = picture_of(shot, analysis)
+        if spectra is None:
+            return picture
+        targets, profiles, wishes = analysis.targets if analysis else [], self._profiles, self.wishes
+        profile = profile_of(profiles.averaged(shot, spectra, wishes.averaged_frames), zero_m, targets)
+        waterfall = (
+            profiles.waterfall(shot, profile_of(spectra, zero_m, targets)) if wishes.waterfall else None
+        )
+        return replace(picture, profile=profile, waterfall=waterfall, frames=profiles.count)
+
     def _read(self, shot: Shot) -> None:
-        start_s, reading = time.monotonic(), read(shot)
+        start_s, reading = time.monotonic(), read(shot, self.whole, self.wishes.range_doppler)
         with self._lock:
             if shot.arrived_s < self._cleared_s:
                 return

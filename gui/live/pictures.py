@@ -12,11 +12,13 @@ from dsp.ranging.beat import Beat
 from dsp.ranging.corrections import straightened
 from dsp.ranging.settings import RangingSettings
 from dsp.ranging.sync import sync_marks
-from dsp.ranging.views import peaks_of, range_profile, spectrogram
+from dsp.ranging.views import RampSpectra, decibels, peaks_of, spectrogram
 from dsp.waveform.sweep import Sweep
 from labctl.analysis.analyzer import beat_of
 from labctl.analysis.corrections import corrections_for
+from labctl.analysis.results import Analysis
 from labctl.analysis.summary import Target
+from labctl.bench.load import Overrides
 from labctl.bench.schema import Bench
 from recordings.model import Frame, Header, Samples
 
@@ -24,16 +26,21 @@ Curve = tuple[Array, Array]
 _CLIPPED_SHARE = 1e-4
 _TRACE_SYMBOLS, _TRACE_SAMPLES = 40, (64, 1000)
 _SPECTROGRAM_DEPTH_DB = 36.0
+_LEAST_DEPTH_DB, _MOST_DEPTH_DB, _IMAGE_CELLS = 15.0, 45.0, (130, 260)
 _PROFILE_POINTS, _PROFILE_PERIODS = 400, 4
 
 
 @dataclass(frozen=True, eq=False)
 class Shot:
-    """A frame with all that it takes to read it. `arrived_s` is on the monotonic clock."""
+    """A frame with all that it takes to read it.
+
+    `overrides` are in its bench already. `arrived_s` is on the monotonic clock.
+    """
 
     header: Header
     bench: Bench
     frame: Frame
+    overrides: Overrides | None = None
     arrived_s: float = field(default_factory=time.monotonic)
 
 
@@ -45,37 +52,75 @@ class Image:
     box: tuple[float, float, float, float]
 
 
+def image_of(power_db: Array, across: Array, up: Array) -> Image:
+    """From dB over the noise. Cells are pooled by their highest, so that no line falls between two pixels."""
+    for axis, most in enumerate(_IMAGE_CELLS):
+        every = -(-power_db.shape[axis] // most)
+        power_db = np.maximum.reduceat(power_db, np.arange(0, power_db.shape[axis], every), axis)
+    top_db = max(float(power_db.max()), _LEAST_DEPTH_DB)
+    shades = np.clip(255 * (1 - (top_db - power_db) / min(top_db, _MOST_DEPTH_DB)), 0, 255)
+    steps = [float(np.ptp(each)) / (len(each) - 1) if len(each) > 1 else 1.0 for each in (across, up)]
+    left, bottom = float(across[0]) - steps[0] / 2, float(up[0]) - steps[1] / 2
+    return Image(
+        shades.astype(np.uint8, order="C"), (left, bottom, steps[0] * len(across), steps[1] * len(up))
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """`traces` are seconds and volts by role. `clipped` names the roles that are."""
+    """`traces` are seconds and values by role. `clipped` names the roles that are.
+
+    The profile is the average of so many `frames`.
+    """
 
     shot: Shot
     traces: dict[str, Curve]
     clipped: list[str]
     spectrogram: Image | None = None
     profile: Curve | None = None
+    waterfall: Image | None = None
+    frames: int = 1
 
 
-def picture_of(shot: Shot, targets: Sequence[Target]) -> Picture:
-    """The profile shows returns at the velocities of `targets`, or at rest if there are none."""
+def picture_of(shot: Shot, analysis: Analysis | None) -> tuple[Picture, RampSpectra | None, float]:
+    """As yet with no profile; then the spectra that it is drawn from, and where zero lies in them.
+
+    With no trigger, or on a reference, it takes an `analysis` to say where the ramps are.
+    """
     frame, rate_hz = shot.frame, shot.header.sample_rate_hz
     channels = {role: samples for role, samples in frame.channels.items() if role != "sync"}
     clipped = [role for role, samples in channels.items() if samples.clipped > _CLIPPED_SHARE * len(frame)]
     sweep, first = first_ramp(shot)
-    traces = {role: _trace(shot, role, samples, first) for role, samples in channels.items()}
-    beat = beat_of(frame)
-    if beat is None or not 16 <= sweep.ramp_s * rate_hz <= 2 * (len(beat) - first):
-        return Picture(shot, traces, clipped)
+    picture = Picture(
+        shot, {role: _trace(shot, role, samples, first) for role, samples in channels.items()}, clipped
+    )
+    if (beat := beat_of(frame)) is None or min(sweep.ramp_s * rate_hz, len(beat) - first) < 16:
+        return picture, None, 0.0
     part = slice(first, first + round(_PROFILE_PERIODS * sweep.period_s * rate_hz) + 1)
-    beat = dataclasses.replace(beat, i=beat.i[part], q=beat.q[part])
-    beat, sweep, offset_m = _corrected(shot, beat, sweep)
-    sign = -1 if shot.bench.ranging.beat_sign == "negative" else 1
-    velocities_mps = [sign * (target.velocity_mps or 0.0) for target in targets] or [0.0]
-    # In whole metres, or the axis of a target past the aliasing limit would shake with the noise.
-    farthest_m = float(np.ceil(max((target.range_m for target in targets), default=0.0) + offset_m + 0.25))
-    ranges_m, power_db = range_profile(beat, sweep, rate_hz, velocities_mps, farthest_m)
-    profile = peaks_of(ranges_m - offset_m, power_db, _PROFILE_POINTS)
-    return Picture(shot, traces, clipped, _spectrogram(beat, sweep, rate_hz), profile)
+    beat, sweep, zero_m = _corrected(shot, dataclasses.replace(beat, i=beat.i[part], q=beat.q[part]), sweep)
+    picture = dataclasses.replace(picture, spectrogram=_spectrogram(beat, sweep, rate_hz))
+    if analysis and analysis.maps and (frame.sweep_start is None or "reference" in channels):
+        return picture, analysis.maps.spectra(), zero_m
+    is_swapped = shot.bench.ranging.beat_sign == "negative"
+    return picture, RampSpectra.of(beat.conjugate() if is_swapped else beat, sweep, rate_hz), zero_m
+
+
+def profile_of(spectra: RampSpectra, zero_m: float, targets: Sequence[Target]) -> Curve:
+    """In dB below its peak, of returns at the velocities of `targets`, or at rest if there are none."""
+    # In coarse steps, or the axis of a far target would shake with the noise.
+    step_m = 1 / (64 * float(spectra.per_m[0]))
+    places_m = [round((target.range_m + zero_m) / step_m) * step_m for target in targets]
+    ranges_m, power = spectra.profile([target.velocity_mps or 0.0 for target in targets] or [0.0], places_m)
+    return peaks_of(ranges_m - zero_m, decibels(power), _PROFILE_POINTS)
+
+
+def unit_of(shot: Shot, role: str) -> str:
+    """A file that gives no scale gives its own numbers, which need not be volts."""
+    samples = shot.frame.channels.get(role)
+    if samples is None or shot.header.origin.get("kind") != "imported" or samples.scale_v != 1:
+        return "V"
+    head = samples.codes[:256]
+    return "counts" if np.array_equal(head, np.rint(head)) else "as in the file"
 
 
 def _corrected(shot: Shot, beat: Beat, sweep: Sweep) -> tuple[Beat, Sweep, float]:

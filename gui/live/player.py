@@ -1,21 +1,21 @@
 """Play a recording, a few periods at a time, also while it grows."""
 
 import dataclasses
-import functools
 import threading
 import time
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from gui.live.monitor import READING_INTERVAL_S, Monitor
 from gui.live.pictures import Shot, first_ramp
-from gui.live.readings import reading_of
 from gui.live.run import FRAME_INTERVAL_S
 from gui.live.tasks import Task
 from labctl.analysis.procedure import analyze
 from labctl.analysis.results import Analysis
-from labctl.bench.load import build_bench
+from labctl.bench.load import Overrides, build_bench
 from labctl.bench.schema import Bench
 from labctl.errors import InputError
 from labctl.progress import Progress
@@ -35,7 +35,7 @@ class Player:
         self.header: Header | None = None
         self.length = self.position = 0
         self.is_playing = self.is_following = self.is_growing = False
-        self.estimator: str | None = None
+        self._settings: tuple[Bench, dict[str, Any]] = Bench(), {}
         self.incomplete_reason: str | None = None
         self.problem: str | None = None
         self._monitor, self._wake = monitor, threading.Event()
@@ -45,8 +45,12 @@ class Player:
         self.task = Task(self._run)
 
     @property
-    def overrides(self) -> dict[str, str]:
-        return {"ranging.estimator": self.estimator} if self.estimator else {}
+    def bench(self) -> Bench:
+        return self._settings[0]
+
+    @property
+    def overrides(self) -> dict[str, Any]:
+        return self._settings[1]
 
     @property
     def wanted_position(self) -> int:
@@ -67,41 +71,59 @@ class Player:
         """Keep to the newest frame of a file that is being written."""
         self.is_following, self.is_playing = is_following, False
 
-    def set_estimator(self, estimator: str | None) -> None:
-        self.estimator = estimator
-        self._wake.set()
+    def change(self, overrides: Overrides) -> None:
+        """Read it under other settings. None gives a key its default. Wrong ones are refused, and change nothing."""
+        if self.header is not None:
+            wanted = self.overrides | dict(overrides)
+            self._settings = build_bench(self.header.settings, wanted), wanted
+            self._wake.set()
+
+    def restore(self, keys: Iterable[str]) -> None:
+        """As they were recorded."""
+        if self.header is not None:
+            kept = {key: value for key, value in self.overrides.items() if key not in keys}
+            self._settings = build_bench(self.header.settings, kept), kept
+            self._wake.set()
 
     def analyze_all(self, progress: Progress) -> Analysis:
-        """It takes a while, so call it from a task. The result stands until the position changes."""
-        self.play(False)
-        estimator, analysis = self.estimator, analyze(self.path, overrides=self.overrides, progress=progress)
-        shot, is_still = self._monitor.shot, not (self.is_playing or self.task.cancelled.is_set())
-        if shot and is_still and estimator == self.estimator:
-            self._monitor.set_reading(reading_of(shot, analysis, is_whole=True))
+        """It takes a while, so call it from a task. The result stands until a setting changes."""
+        settings = self._settings
+        analysis = analyze(self.path, overrides=settings[1], progress=progress)
+        if settings is self._settings and not self.is_growing:
+            self._monitor.whole = analysis
+            self._monitor.show_again()
         return analysis
 
     def _run(self, task: Task) -> None:
         with Recording(self.path) as recording:
-            bench_for = functools.cache(functools.partial(_bench_of, recording.header))
-            period = _period_s(recording, bench_for(None)) * recording.header.sample_rate_hz
-            self._period, self._step = period, period * max(_STEP_PERIODS, _LEAST_STEP_SAMPLES // period)
-            self._index(recording)
+            self._settings = build_bench(recording.header.settings), {}
+            settings = self._lay_out_steps(recording)
             if not self.length and not self.is_growing:
                 raise InputError(
                     f"{self.path} holds no whole frame: {self.incomplete_reason or 'none was written'}"
                 )
             self.header, self.is_following = recording.header, self.is_growing
-            shown, estimator = None, self.estimator
+            shown = None
             while not task.cancelled.is_set():
                 start_s = time.monotonic()
                 self._wake.clear()
-                self._move(recording)
-                if estimator != self.estimator:
-                    shown, estimator = None, self.estimator
+                if settings is not self._settings:
+                    share, shown = self.position / max(self.length, 1), None
+                    settings = self._lay_out_steps(recording)
+                    self.position = min(round(share * self.length), max(self.length - 1, 0))
                     self._monitor.clear()
+                self._move(recording)
                 if self.length and shown != self.position:
-                    self._show(recording, bench_for(estimator), shown := self.position)
+                    self._show(recording, *settings, shown := self.position)
                 self._wake.wait(start_s + self._interval_s(recording.header) - time.monotonic())
+
+    def _lay_out_steps(self, recording: Recording) -> tuple[Bench, dict[str, Any]]:
+        """For the present settings, which it gives."""
+        settings = self._settings
+        period = _period_s(recording, settings[0]) * recording.header.sample_rate_hz
+        self._period, self._step = period, period * max(_STEP_PERIODS, _LEAST_STEP_SAMPLES // period)
+        self._index(recording)
+        return settings
 
     def _interval_s(self, header: Header) -> float:
         """No faster than it happened, and a short recording slowly enough for each step to be read."""
@@ -135,7 +157,7 @@ class Player:
             if self.position == last and not self.is_growing:
                 self.is_playing = False
 
-    def _show(self, recording: Recording, bench: Bench, position: int) -> None:
+    def _show(self, recording: Recording, bench: Bench, overrides: Overrides, position: int) -> None:
         number = int(self._ends.searchsorted(position, "right"))
         if self._frame[0] != number:
             self._frame = number, recording.frame(number)
@@ -147,11 +169,7 @@ class Player:
         end = len(frame) if position + 1 == self._ends[number] else first + round(self._step)
         self.problem = f"Frames were lost before this one ({frame.gap})." if frame.gap else None
         part = _part(frame, first, end, self._period, recording.header.sample_rate_hz)
-        self._monitor.show(Shot(recording.header, bench, part))
-
-
-def _bench_of(header: Header, estimator: str | None) -> Bench:
-    return build_bench(header.settings, {"ranging.estimator": estimator} if estimator else {})
+        self._monitor.show(Shot(recording.header, bench, part, overrides))
 
 
 def _period_s(recording: Recording, bench: Bench) -> float:

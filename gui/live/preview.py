@@ -124,6 +124,7 @@ class Designer:
         self.preview: Preview | None = None
         self.problem: str | None = None
         self._asked: Question | None = None
+        self._answered: Question | None = None
         self._worker = Newest(self._answer, "designs")
 
     def ask(self, question: Question) -> None:
@@ -131,12 +132,17 @@ class Designer:
             self._asked = question
             self._worker.put(question)
 
+    @property
+    def is_current(self) -> bool:
+        return self._answered is self._asked
+
     def close(self) -> None:
         self._worker.close()
 
     def _answer(self, question: Question) -> None:
         try:
             self.preview, self.problem = (preview := quick_preview(question)), None
+            self._answered = question
             self._worker.rest(_SLIDER_REST_S)
             constraint, rates_bits = envelope_constraint(question.bench), np.full(len(SNRS_DB), np.nan)
             for number, snr_db in enumerate(SNRS_DB.tolist()):

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from drivers.errors import InstrumentError, NoTriggerError
+from gui.live.gauge import Gauge
 from gui.live.health import Health
 from gui.live.monitor import Monitor
 from gui.live.pictures import Shot
@@ -71,6 +72,7 @@ class LiveRun:
         log: Log | None = None,
         calibration: Path | None = None,
         hands: Hands | None = None,
+        gauge: Gauge | None = None,
     ) -> None:
         self.bench = bench
         self.health: Health | None = None
@@ -80,6 +82,8 @@ class LiveRun:
         self.is_calibrated = calibration is not None
         self.activity: str | None = "Connecting"
         self._monitor, self._calibration, self._hands = monitor, calibration, hands
+        self.is_paused = self._wants_one = False
+        self._gauge = gauge or Gauge()
         self._changes: deque[Mapping[str, Any]] = deque()
         self._due_s, self._fit_due_s = 0.0, math.inf
         monitor.clear()
@@ -91,6 +95,16 @@ class LiveRun:
 
     def steer(self, sim: Mapping[str, Any]) -> None:
         self._changes.append(dict(sim))
+
+    def pause(self, is_paused: bool) -> None:
+        """Hold what is shown. The outputs stay on, and frames are still taken and recorded."""
+        self.is_paused = is_paused
+        if not is_paused:
+            self._monitor.blank()  # or the time that it was held would pass for a lost trigger
+
+    def single(self) -> None:
+        """Show the next frame, and hold it."""
+        self.is_paused = self._wants_one = True
 
     def fit_ranges(self) -> None:
         """Fit the scope's ranges to the signals again, as is needed after aligning."""
@@ -163,13 +177,24 @@ class LiveRun:
             self._task.cancelled.wait(self._due_s - time.monotonic())
 
     def _take_frame(self, recorder: LiveRecorder | None) -> None:
+        frame = None
         with self._outliving_a_lost_trigger():
             frame = self._running.frame(self._periods)
             shot = Shot(self._running.header(frame.sample_rate_hz), self.bench, frame)
             self.trigger_problem = self.activity = None
             if recorder:
                 recorder.append(shot.header, frame)
+            self._show(shot)
+        self._gauge_the_light(frame)
+
+    def _show(self, shot: Shot) -> None:
+        if not self.is_paused or self._wants_one or self._monitor.shot is None:
+            self._wants_one = False
             self._monitor.show(shot)
+
+    def _gauge_the_light(self, frame: CapturedFrame | None) -> None:
+        if self._gauge.is_due:
+            self._gauge.take(self._running, frame, may_refit=not self._is_recording)
 
     def _take_block(self, recorder: LiveRecorder | None) -> None:
         """A stream is read, and recorded, without a pause. The display gets the head of a block now and then."""
@@ -187,7 +212,8 @@ class LiveRun:
         count = round(self._periods * self.bench.sweep.period_s * frame.sample_rate_hz)
         if (running.steering or now_s >= self._shown_s + FRAME_INTERVAL_S) and 2 * len(frame) >= count:
             self._shown_s = now_s
-            self._monitor.show(Shot(header, self.bench, _head(frame, count)))
+            self._show(Shot(header, self.bench, head := _head(frame, count)))
+            self._gauge_the_light(head)
 
     @contextlib.contextmanager
     def _outliving_a_lost_trigger(self) -> Iterator[None]:
@@ -210,11 +236,13 @@ class LiveRun:
             self._running.apply(overrides)
         except ValueError as error:
             raise InputError(
-                f"the {'envelope' if is_envelope else 'scene'} was not changed: {error}"
+                f"the {'envelope' if is_envelope else 'setting'} was not changed: {error}"
             ) from error
         before, self.bench = self.bench.sim, self._running.bench
+        self._wants_one = True  # what is held would be of other settings
         if is_envelope:
             self._monitor.forget_reading()
+            self._gauge.reset_peaks()
         if (before.comm_snr_db, before.sensing_snr_db) != (
             self.bench.sim.comm_snr_db,
             self.bench.sim.sensing_snr_db,

@@ -7,11 +7,12 @@ from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
 from drivers.errors import AbandonedError
-from labctl.errors import LabctlError, State, UnsafeError, in_full, public_errors
+from gui.live.wording import in_window_words
+from labctl.errors import LabctlError, State, TakenError, UnsafeError, in_full, public_errors
 from labctl.running.opening import halt_all
 
 _Item = TypeVar("_Item")
-_HALT_AGAIN_S = 0.1
+_HALT_AGAIN_S, _MEANWHILE_S = 0.1, 0.02
 
 
 def message_of(error: BaseException) -> str:
@@ -20,7 +21,7 @@ def message_of(error: BaseException) -> str:
         with public_errors():
             raise error
     except LabctlError as ours:
-        return in_full(ours)
+        return in_window_words(in_full(ours))
     except MemoryError:
         return "out of memory; work on a shorter capture"
     except Exception:
@@ -35,6 +36,8 @@ class Task:
         self.result: Any = None
         self.error: str | None = None
         self.unsafe_outputs: dict[str, State] = {}  # the state of each, if the error is that one may be on
+        self.taken: str | None = None  # what is in the way, if the error is that an output is there already
+        self.meanwhile: Callable[[], None] = lambda: None  # called while a question waits
         self.question: str | None = None
         self.share: tuple[int, int] = (0, 0)
         self.events: deque[Any] = deque()
@@ -79,7 +82,8 @@ class Task:
         self._answered.clear()
         self.check()
         self.question = question
-        self._answered.wait()
+        while not self._answered.wait(_MEANWHILE_S):
+            self.meanwhile()
         self.check()
 
     def answer(self) -> None:
@@ -94,6 +98,7 @@ class Task:
         except Exception as error:
             is_halt = isinstance(error, AbandonedError) or isinstance(error.__cause__, AbandonedError)
             self.unsafe_outputs = error.outputs if isinstance(error, UnsafeError) else {}
+            self.taken = error.cause if isinstance(error, TakenError) else None
             self.error = None if is_halt and self.cancelled.is_set() else message_of(error)
 
     def _halt(self) -> None:

@@ -11,6 +11,7 @@ from gui.desk import Desk
 from gui.live.preview import Designer, design_keys, priority_of, question_of
 from gui.parts.inputs import Slider, button, column, number, row
 from gui.parts.text import Label, Line, tip
+from labctl.bench.signals import DEFAULT_PRIORITY
 from labctl.quantities import engineering
 
 _SNR_STEP_DB = 1.0
@@ -27,14 +28,27 @@ class EnvelopePanel(QWidget):
         self.minimum, self.maximum = number(0.001, 1, 0.05, 3), number(0.001, 1, 0.05, 3)
         self.order, self.method = QSpinBox(minimum=1, maximum=MAX_ORDER), QComboBox()
         self.order.setSpecialValueText("auto")
+        self.order.setMinimumWidth(self.fontMetrics().horizontalAdvance("auto: 00") + 30)
         self.order.setKeyboardTracking(False)
         self.method.addItems(typing.get_args(Method))
         self.promise, self.precision = Line(), Line()
         self.apply_button = button("Apply", self.apply, "Send this envelope to the running AWG (F6)", True)
         self.state = Line(tone="muted")
-        last = row(self.state, self.apply_button, grows=self.state)
+        hint = "The levels that carry the most at the SNR that was measured. A run gets them at once"
+        self.best = button("Best for this SNR", self._design_the_best, hint)
+        last = row(self.best, None, self.apply_button)
         self.setLayout(
-            column(self.priority, self._grid(), self.promise, self.precision, last, None, margin=8, spacing=4)
+            column(
+                self.priority,
+                self._grid(),
+                self.promise,
+                self.precision,
+                self.state,
+                last,
+                None,
+                margin=8,
+                spacing=4,
+            )
         )
         self.priority.moved.connect(lambda value: self._set("nsp", value))
         self.minimum.valueChanged.connect(lambda value: self._set("min", value))
@@ -42,6 +56,7 @@ class EnvelopePanel(QWidget):
         self.order.valueChanged.connect(lambda value: self._set("order", value if value > 1 else None))
         self.method.currentTextChanged.connect(lambda value: self._set("method", value))
         self._measured_db: tuple[float | None, float | None] = (None, None)
+        self._last_snr_db: float | None = None
         desk.bench_changed.connect(self._show_bench)
         desk.ticked.connect(self._refresh)
         self._show_bench()
@@ -70,12 +85,23 @@ class EnvelopePanel(QWidget):
         if self.apply_button.isEnabled() and self._desk.run and self._desk.draft.bench:
             self._desk.run.apply(design_keys(self._desk.draft.bench))
 
+    def _design_the_best(self) -> None:
+        desk, snr_db = self._desk, self._last_snr_db
+        if snr_db is not None and desk.draft.bench:
+            priority = (
+                {"envelope.nsp": priority_of(desk.draft.bench) or DEFAULT_PRIORITY} if self._is_own else {}
+            )
+            best = {"method": "optimal", "order": None, "snr_db": round(min(max(snr_db, -40), 50), 1)}
+            desk.edit(priority | {f"envelope.{key}": value for key, value in best.items()})
+            if desk.run and desk.is_running and desk.draft.bench:
+                desk.run.apply(design_keys(desk.draft.bench))
+
     def _set(self, key: str, value: object) -> None:
         values, bench = {f"envelope.{key}": value}, self._desk.draft.bench
         # The optimal design needs an SNR, and a real bench knows its own only from measuring.
         if value == "optimal" and bench and not bench.is_simulated and bench.envelope.snr_db is None:
             values["envelope.snr_db"] = self._measured_db[0]
-        self._desk.override(values)
+        self._desk.edit(values)
 
     def _show_bench(self) -> None:
         if (bench := self._desk.draft.bench) is None:
@@ -106,6 +132,10 @@ class EnvelopePanel(QWidget):
             self.promise.say(f"{label} {preview.rate_bits:.3f} bit at {preview.snr_db:.3g} dB", "")
             bound = engineering(preview.range_bound_m, "m")
             self.precision.say(f"Range bound {bound} at {preview.sensing_snr_db:.3g} dB")
+        chosen = f"auto: {len(preview.design.levels)}" if preview and not problem else "auto"
+        if self.order.specialValueText() != chosen:
+            self.order.setSpecialValueText(chosen)
+        self.best.setEnabled(self._last_snr_db is not None and not desk.recorder)
         is_new = desk.run is not None and desk.is_running and design_keys(desk.run.bench) != self._keys
         self.apply_button.setEnabled(is_new and not problem and not desk.recorder)
         if not desk.is_running:
@@ -118,6 +148,10 @@ class EnvelopePanel(QWidget):
     def _note_snrs(self) -> None:
         """A real bench's promise is for the SNRs that it has, in steps too large for noise to take."""
         desk, reading = self._desk, self._desk.monitor.reading
+        if desk.run is None:
+            self._last_snr_db = None
+        elif reading and reading.analysis:
+            self._last_snr_db = reading.analysis.comm_snr_db
         if (
             desk.is_running
             and reading

@@ -31,7 +31,7 @@ _TRAFFIC_INTERVAL_S, _LINES_AT_ONCE = 0.25, 150
 
 def _state(finding: Finding | None) -> tuple[str, str]:
     if finding is None:
-        return "○ Not connected", "muted"
+        return "○ Unknown: not asked", "muted"
     if not finding.ok:
         return "⚠ Fault" if finding.output in (None, "off") else "⚠ May be on", "bad"
     return _WORDS[finding.output]
@@ -54,17 +54,16 @@ class InstrumentsPanel(QWidget):
         desk.ticked.connect(self._refresh)
 
     def _refresh(self) -> None:
-        desk, bench = self._desk, self._desk.draft.bench
-        # Other jobs open the bench for themselves, and do not say what they have turned on.
-        is_lent = desk.job is not None and desk.job.drives_outputs and desk.job_name != "Running"
-        if (desk.findings, bench, is_lent) == self._shown:
+        desk = self._desk
+        bench = desk.job_bench if desk.job else desk.draft.bench
+        if (desk.findings, bench) == self._shown:
             return
-        self._shown = desk.findings, bench, is_lent
+        self._shown = desk.findings, bench
         by_hand = (bench or desk.job_bench).by_hand
         names = {*desk.findings, *(bench or desk.job_bench).instruments, *by_hand}
         for name, state in self.states.items():
             finding = desk.findings.get(name)
-            words = ("● In use", "caution") if is_lent else _state(finding)
+            words = _state(finding)
             state.say(*(_BY_HAND if name in by_hand and (finding is None or finding.ok) else words))
             details = (
                 (
@@ -98,5 +97,5 @@ class TrafficPanel(QWidget):
     def _refresh(self) -> None:
         if self.isVisible() and not self.paused.isChecked() and time.monotonic() > self._due_s:
             self._due_s = time.monotonic() + _TRAFFIC_INTERVAL_S
-            if lines := self._desk.traffic.take(_LINES_AT_ONCE if self._desk.is_running else KEPT_LINES):
+            if lines := self._desk.traffic.take(_LINES_AT_ONCE if self._desk.job else KEPT_LINES):
                 self.lines.appendPlainText("\n".join(lines))

@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QProgressBar, QWidget
 
 from gui.controls import Controls
 from gui.desk import Desk
+from gui.live.onlooker import Onlooker
 from gui.live.tasks import Task
 from gui.parts.inputs import button, card, column, row
 from gui.parts.text import Label, Line
@@ -27,6 +28,7 @@ class JobBar(QWidget):
     started = Signal()
     reported = Signal(object)
     finished = Signal(object)  # the result, or None
+    refused = Signal(str)  # what is in the way of its output
 
     def __init__(
         self,
@@ -54,7 +56,8 @@ class JobBar(QWidget):
         self.progress.setFixedSize(180, 10)
         self._asks_itself, self.question = asks_itself, Label(tone="caution", name="heading", wraps=True)
         self.go_on = button("Done, go on", self._answer, "The work waits for this", is_primary=True)
-        self._prompt = card(row(self.question, self.go_on, margin=10, grows=self.question))
+        levels = button("Show the levels", desk.levels_wanted.emit, "The echo, while you place the reflector")
+        self._prompt = card(row(self.question, levels, self.go_on, margin=10, grows=self.question))
         self._prompt.hide()
         self.setLayout(
             column(row(self.button, self.progress, self.state, spacing=10, grows=self.state), self._prompt)
@@ -66,8 +69,11 @@ class JobBar(QWidget):
         if self.task:
             self.task.cancel()
             return
+        self.start(self._prepare)
+
+    def start(self, prepare: Callable[[], Work]) -> None:
         try:
-            work = self._prepare()
+            work = prepare()
         except InputError as error:
             self.state.say(str(error), "bad")
         else:
@@ -76,8 +82,9 @@ class JobBar(QWidget):
             )
 
     def _start(self, work: Work, bench: Bench, laser_on: bool) -> None:
-        self.task, self._start_s = Task(lambda task: work(task, bench, laser_on), True), time.monotonic()
-        self._desk.start_job(self._doing, bench, self.task, self._finish)
+        onlooker, self._start_s = Onlooker(self._desk.traffic, self._desk.gauge), time.monotonic()
+        self.task = Task(lambda task: onlooker.run(task, lambda: work(task, bench, laser_on)), True)
+        self._desk.start_job(self._doing, bench, self.task, self._finish, onlooker)
         self._desk.findings = {}
         self.button.setText("Stop")
         self.started.emit()
@@ -107,5 +114,7 @@ class JobBar(QWidget):
         self.task = None
         self.button.setText(self._verb)
         self.progress.setValue(0 if task.result is None else 1000)
-        self.state.say(*((task.error, "bad") if task.error else ("Stopped", "muted")))
+        self.state.say(*((task.taken or task.error, "bad") if task.error else ("Stopped", "muted")))
         self.finished.emit(task.result)
+        if task.taken:
+            self.refused.emit(task.taken)

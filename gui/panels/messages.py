@@ -6,11 +6,13 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QPlainTextEdit, QProgressBar, QStatusBar
 
 from gui.desk import Desk
+from gui.live.wording import in_window_words
 from gui.parts.inputs import button, row
 from gui.parts.text import Label, Line
 from gui.status import status_of
 
 _NEWS_S, _LONGEST_ALERT = 8.0, 500
+_WARNING_LINES, _WARNING_REST_S = 4, 3.0
 
 
 class Alert(QFrame):
@@ -63,7 +65,7 @@ class MessageLog(QPlainTextEdit):
 
 
 class StatusBar(QStatusBar):
-    """It shows the warnings of the present reading, the pace of the frames, and the progress of exports."""
+    """It shows news, the pace of the frames, and the progress of exports."""
 
     def __init__(self, desk: Desk) -> None:
         super().__init__(sizeGripEnabled=False)
@@ -80,12 +82,12 @@ class StatusBar(QStatusBar):
 
     def _refresh(self) -> None:
         desk, now_s = self._desk, time.monotonic()
-        if now_s < self._news[1] and not status_of(desk).lost_trigger:
+        if now_s < self._news[1]:
             self.line.say(self._news[0], "")
         elif not (desk.job or desk.run or desk.player):
             self.line.say("Press Run (F5), or drop a recording or a scope's file on the window.", "muted")
         else:
-            self.line.say("\n".join(f"⚠ {each}" for each in self.warnings()), "caution")
+            self.line.say("")
         shares = [task.share for task in desk.tasks if task.share[1] and task is not desk.job]
         self.progress.setVisible(bool(shares))
         if shares:
@@ -98,6 +100,32 @@ class StatusBar(QStatusBar):
             )
             self.pace.say(f"{written}{rate_hz:.0f} frames/s" if desk.is_running else "")
 
+
+class Warnings(QPlainTextEdit):
+    """Those of the present reading, each in full. It gives its room back late, since they come and go."""
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(readOnly=True)
+        self.setObjectName("warnings")
+        self.document().setDocumentMargin(2)
+        self._desk, self._lines, self._needed_s = desk, 0, 0.0
+        self.hide()
+        desk.ticked.connect(self._refresh)
+
+    def _refresh(self) -> None:
+        warnings = [f"⚠ {each}" for each in self.warnings()]
+        if (text := "\n".join(warnings)) != self.toPlainText():
+            self.setPlainText(text)
+        metrics, now_s = self.fontMetrics(), time.monotonic()
+        room = max((self.parentWidget() or self).width() - 60, 100)
+        lines = min(sum(1 + metrics.horizontalAdvance(each) // room for each in warnings), _WARNING_LINES)
+        if lines >= self._lines:
+            self._needed_s = now_s
+        if lines > self._lines or now_s > self._needed_s + _WARNING_REST_S:
+            self._lines = lines
+            self.setFixedHeight(lines * (metrics.lineSpacing() + 1) + 8)
+            self.setVisible(lines > 0)
+
     def warnings(self) -> list[str]:
         desk, status = self._desk, status_of(self._desk)
         reading = desk.monitor.reading if status.has_reading else None
@@ -105,4 +133,4 @@ class StatusBar(QStatusBar):
         warnings = (
             [] if reading is None else reading.analysis.warnings if reading.analysis else [reading.problem]
         )
-        return [each for each in (*problems, *warnings) if each]
+        return [in_window_words(each) for each in (*problems, *warnings) if each]

@@ -4,7 +4,7 @@ from PySide6.QtGui import QFont, QFontMetrics, QResizeEvent
 from PySide6.QtWidgets import QFrame, QWidget
 
 from gui.desk import Desk
-from gui.live.figures import TITLES, Figure, figures_of
+from gui.live.figures import TITLES, Figure, figures_of, with_its_span
 from gui.live.readings import Reading
 from gui.parts.inputs import column, row
 from gui.parts.text import Label, Line, tip
@@ -19,7 +19,8 @@ class Readout(QFrame):
         self.setObjectName("card")
         self.setToolTip(tip(hint))
         self.value, self.detail = Line("—", "muted"), Line(tone="muted")
-        header = row(Label(title, "muted", "heading"), None, Label(unit, "muted"))
+        self.caveat = Line(tone="caution")
+        header = row(Label(title, "muted", "heading"), self.caveat, Label(unit, "muted"), grows=self.caveat)
         self.setLayout(layout := column(header, self.value, self.detail, spacing=0))
         layout.setContentsMargins(10, 4, 10, 4)
 
@@ -63,10 +64,25 @@ class Readouts(QWidget):
             staleness = (
                 "Analysing…" if status.has_frames else f"Old: {status.doing.lower()}" if reading else " "
             )
+        for title, card in self.cards.items():
+            caveats = ["held"] * status.is_held + ["not calibrated"] * (
+                title == "Range" and not self._is_calibrated()
+            )
+            card.caveat.say(", ".join(caveats))
         if (reading, staleness) != self._shown:
-            self._shown = reading, staleness
-            for title, figure in figures_of(reading.analysis if reading else None).items():
+            self._shown, figures = (reading, staleness), figures_of(reading.analysis if reading else None)
+            if reading and reading.whole and reading.analysis:
+                figures["Range"] = with_its_span(figures["Range"], reading.analysis)
+            for title, figure in figures.items():
                 self.cards[title].show_figure(figure, staleness)
+
+    def _is_calibrated(self) -> bool:
+        """Whether the zero of range is, in what is shown, or else in the next run."""
+        desk = self._desk
+        header = (
+            desk.monitor.shot.header if desk.monitor.shot else desk.player.header if desk.player else None
+        )
+        return "range" in (header.calibration or {}).get("steps", {}) if header else desk.has_range_zero
 
 
 class Lamps(QWidget):
@@ -91,7 +107,7 @@ class Lamps(QWidget):
         if picture and picture.clipped:
             self.clipping.say(f"⚠ CLIPPING {' '.join(_NAMES[role] for role in picture.clipped)}", "bad")
         else:
-            self.clipping.say(*(("✓ In range", "good") if picture else ("Clipping", "")))
+            self.clipping.say(*(("✓ No clipping", "good") if picture else ("Clipping", "")))
         analysis = monitor.reading.analysis if monitor.reading and status.has_reading else None
         if analysis is None or picture is None or not picture.traces.keys() & {"i", "q"}:
             self.target.say("Target", "")
@@ -103,4 +119,5 @@ class Lamps(QWidget):
     def _trigger(self, status: Status) -> tuple[str, str]:
         if status.lost_trigger:
             return "⚠ NO TRIGGER", "bad"
-        return ("✓ Triggered", "good") if status.has_frames and status.source != "replay" else ("Trigger", "")
+        is_live = status.has_frames and status.source != "replay" and not status.is_held
+        return ("✓ Triggered", "good") if is_live else ("Trigger", "")

@@ -1,16 +1,15 @@
-"""The controls of a replay, and what the recording says of itself."""
+"""The controls of a replay."""
 
 import typing
 
 from PySide6.QtCore import QSignalBlocker, Qt
-from PySide6.QtWidgets import QCheckBox, QComboBox, QSlider, QToolBar, QWidget
+from PySide6.QtWidgets import QCheckBox, QComboBox, QSlider, QToolBar
 
 from dsp.ranging.settings import Estimator
 from gui.desk import Desk
-from gui.live.player import Player
 from gui.live.tasks import Task
-from gui.parts.inputs import button, column
-from gui.parts.text import Label, Line, tip
+from gui.parts.inputs import button
+from gui.parts.text import Label, tip
 from labctl.quantities import engineering
 
 
@@ -25,7 +24,9 @@ class Transport(QToolBar):
         self.following, self.estimator = QCheckBox("Follow"), QComboBox()
         self.estimator.addItems(["as recorded", *typing.get_args(Estimator)])
         self.whole = button(
-            "Analyse all", self._analyze_all, "The figures and the track of the whole recording"
+            "Analyse all",
+            self._analyze_all,
+            "Track the whole recording. The figures are then those of its tracks, at the slider",
         )
         self.play_button.setMinimumWidth(70)
         self.place.setMinimumWidth(self.fontMetrics().horizontalAdvance("00,000 of 00,000, 0.000 ms"))
@@ -56,8 +57,10 @@ class Transport(QToolBar):
             player.play(not (player.is_playing or player.is_following))
 
     def _choose_estimator(self, index: int) -> None:
-        if self._desk.player:
-            self._desk.player.set_estimator(self.estimator.currentText() if index else None)
+        if (player := self._desk.player) and index:
+            player.change({"ranging.estimator": self.estimator.currentText()})
+        elif player and "ranging.estimator" in player.overrides:
+            player.restore(["ranging.estimator"])
 
     def _analyze_all(self) -> None:
         if self._analysis in self._desk.tasks and self._analysis:
@@ -75,7 +78,10 @@ class Transport(QToolBar):
         if (player := self._desk.player) is None:
             return
         self.play_button.setText("Pause" if player.is_playing or player.is_following else "Play")
-        self.whole.setText("Cancel" if self._analysis in self._desk.tasks else "Analyse all")
+        whole = self._desk.monitor.whole
+        done = f"All {whole.periods:,} periods" if whole else "Analyse all"
+        self.whole.setText("Cancel" if self._analysis in self._desk.tasks else done)
+        self.whole.setEnabled(whole is None and not player.is_growing)
         self.following.setEnabled(player.is_growing)
         self.following.setChecked(player.is_following)
         with QSignalBlocker(self.scrubber):
@@ -83,44 +89,5 @@ class Transport(QToolBar):
             self.scrubber.setPageStep(max(player.length // 20, 1))
             if not self.scrubber.isSliderDown():
                 self.scrubber.setValue(player.wanted_position)
-        shot, reading = self._desk.monitor.shot, self._desk.monitor.reading
-        if reading and reading.is_whole and reading.analysis:
-            self.place.say(f"All {reading.analysis.periods:,} periods")
-        else:
-            time = f", {engineering(shot.frame.time_s, 's', 4)}" if shot else ""
-            self.place.say(f"{min(player.position + 1, player.length):,} of {player.length:,}{time}")
-
-
-class RecordingPanel(QWidget):
-    def __init__(self, desk: Desk) -> None:
-        super().__init__()
-        self.name, self.facts, self.notes = (
-            Line(name="heading"),
-            Label(tone="muted", wraps=True),
-            Label(wraps=True),
-        )
-        for label in (self.facts, self.notes):
-            label.setMinimumWidth(1)
-            label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self.setLayout(column(self.name, self.facts, self.notes, None, margin=8))
-        self._desk = desk
-        desk.ticked.connect(self._refresh)
-
-    def _refresh(self) -> None:
-        player = self._desk.player
-        self.name.say(player.path.name if player else "None is open")
-        self.facts.say(_facts(player) if player else "Drop a recording or a scope's file on the window.")
-        self.notes.say(player.header.notes[:2000] if player and player.header else "")
-
-
-def _facts(player: Player) -> str:
-    if (header := player.header) is None:
-        return ""
-    facts = (
-        f"{str(header.origin.get('kind', 'unknown')).capitalize()}, {engineering(header.sample_rate_hz, 'Sa/s')}",
-        header.created.replace("T", " ").replace("+00:00", " UTC"),
-        "Calibrated" if header.calibration else "Not calibrated",
-        f"⚠ Incomplete: {player.incomplete_reason}" if player.incomplete_reason else "Complete",
-        *header.origin.get("notes", []),
-    )
-    return "\n".join(facts)
+        time = f", {engineering(shot.frame.time_s, 's', 4)}" if (shot := self._desk.monitor.shot) else ""
+        self.place.say(f"{min(player.position + 1, player.length):,} of {player.length:,}{time}")

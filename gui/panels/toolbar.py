@@ -61,6 +61,7 @@ class Toolbar(QToolBar):
         self.addWidget(self.doing)
         self.addWidget(self.badge)
         desk.ticked.connect(self._refresh)
+        controls.recorded.connect(lambda path: self.note.clear())
         self._refresh()
 
     def _record(self) -> None:

@@ -67,6 +67,7 @@ QLineEdit#field:focus {{ border-color: {accent}; }}
 QLineEdit#field[tone="bad"] {{ border: 2px solid {bad}; padding: 2px; }}
 QListWidget, QTreeWidget, QPlainTextEdit {{
     background: {card}; border: 1px solid {border}; border-radius: 6px; }}
+QPlainTextEdit#warnings {{ color: {caution}; }}
 QListWidget::item {{ padding: 4px 6px; }}
 QHeaderView::section {{
     background: {card}; color: {muted}; border: 0; border-bottom: 1px solid {border}; padding: 3px 6px; }}

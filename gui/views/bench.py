@@ -14,6 +14,7 @@ from PySide6.QtWidgets import (
 from gui.desk import Desk
 from gui.files import Files
 from gui.live.keys import Key, Section
+from gui.live.wording import title_of
 from gui.parts.inputs import button, card, column, field, row, scrolling
 from gui.parts.text import Label, Line, set_tone, tip
 
@@ -36,7 +37,11 @@ class KeyRow:
         self.editor.setFixedWidth(250)
         self.note = Label(wraps=True)
         parts = (
-            Label(key.name.rpartition(".")[2]),
+            Label(
+                name
+                if (name := key.name.rpartition(".")[2]) == title_of(key.name)
+                else f"{title_of(key.name)} ({name})"
+            ),
             self.editor,
             Label(key.unit),
             Label(key.limits, "muted"),

@@ -1,5 +1,6 @@
 """Calibration, step by step, with each fit and its residuals."""
 
+import math
 import re
 from pathlib import Path
 
@@ -9,15 +10,17 @@ from calibration.model import Fit
 from gui.controls import Controls
 from gui.desk import Desk
 from gui.live.jobs import run_calibration
+from gui.live.wording import in_window_words
 from gui.panels.job import JobBar, Work
 from gui.parts.dialogs import choose_file
 from gui.parts.inputs import button, card, column, field, row, scrolling
 from gui.parts.marks import Points
 from gui.parts.plot import Axis, Plot
 from gui.parts.text import Label, Line, tip
-from labctl.calibrate.procedure import STEPS, Calibrated, StepReport
+from labctl.calibrate.names import described
+from labctl.calibrate.procedure import BY_HAND, STEPS, Calibrated, StepReport
 from labctl.errors import InputError
-from labctl.files.calibration_file import load_calibration
+from labctl.quantities import without_unit
 
 _STEPS = {
     "mzm": ("Modulator", "Sweeps the bias, for V_π, the quadrature point and the extinction."),
@@ -86,7 +89,7 @@ class CalibrateView(QWidget):
         self.outcomes: dict[str, Label] = {
             name: Label(_STEPS[name][1], "muted", wraps=True) for name in STEPS
         }
-        self.reference = field("needed on a real bench")
+        self.reference = field("needed on a real bench, as in 1.5 m")
         self.reference.setToolTip(
             tip("Where you will put the reflector. A tuned laser takes two, as in 1.5, 6.")
         )
@@ -110,7 +113,7 @@ class CalibrateView(QWidget):
         left = card(
             column(
                 area := scrolling(sequence),
-                row(Label("Reflector at (m)"), self.reference, margin=8),
+                row(Label("Reflector at"), self.reference, margin=8),
                 margin=1,
                 grows=area,
             )
@@ -126,11 +129,16 @@ class CalibrateView(QWidget):
         if not (steps := [name for name, box in self.steps.items() if box.isChecked()]):
             raise InputError("Tick at least one step.")
         try:
-            references_m = [float(each) for each in self.reference.text().replace(", ", " ").split()]
+            typed = re.findall(r"[^\s,]+(?:,\d+)?(?:\s*[a-zµ]*m\b)?", self.reference.text())
+            references_m = [float(without_unit(each, "m")) for each in typed]
         except ValueError:
+            references_m = [math.nan]
+        is_needed = not self._desk.draft.is_simulated and set(steps) & set(BY_HAND)
+        if not (bool(is_needed) <= len(references_m) <= 2 and all(0 < each < 1e5 for each in references_m)):
+            self.reference.setFocus()
             raise InputError(
-                "Give the reflector's distance in metres, as in 1.5, or two, as in 1.5, 6"
-            ) from None
+                "Type where you will put the reflector: as in 1.5 m, or for a tuned laser 1.5, 6."
+            )
         folder, earlier = self._controls.folder, self._desk.calibration
         return lambda task, bench, laser_on: run_calibration(
             task, bench, laser_on, folder, steps, references_m, earlier
@@ -142,7 +150,8 @@ class CalibrateView(QWidget):
             outcome.say(_STEPS[name][1], "muted")
 
     def _show_step(self, report: StepReport) -> None:
-        self.outcomes[report.name].say(report.summary.replace(", ", "\n"), "good")
+        lines = (": ".join(described(key, *value)) for key, value in report.values.items())
+        self.outcomes[report.name].say("\n".join(lines), "good")
         self.fits.add(report.fits)
 
     def _finish(self, result: Calibrated | None) -> None:
@@ -153,18 +162,16 @@ class CalibrateView(QWidget):
             return
         self._use(Path(result.path))
         self.job.state.say(
-            " ".join(["✓ Calibrated.", *result.warnings]), "caution" if result.warnings else "good"
+            in_window_words(" ".join(["✓ Calibrated.", *result.warnings])),
+            "caution" if result.warnings else "good",
         )
         self._desk.tell(f"Wrote {result.path} and {Path(result.report_path).name}")
 
     def _choose(self) -> None:
-        def check(path: Path) -> None:
-            self._desk.do(lambda task: load_calibration(path), lambda _: self._use(path))
-
-        choose_file(self, "A calibration", "Calibrations (*.toml *.json);;All files (*)", check)
+        choose_file(self, "A calibration", "Calibrations (*.toml *.json);;All files (*)", self._use)
 
     def _use(self, path: Path | None) -> None:
-        self._desk.calibration = path
+        self._desk.use_calibration(path)
 
     def _refresh(self) -> None:
         path = self._desk.calibration

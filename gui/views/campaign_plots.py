@@ -90,6 +90,8 @@ class CampaignPlots(PlotGrid):
     def _name_series(self) -> None:
         for plot in (self.trade, self.rates, self.ranges):
             for number, points in enumerate(plot.series):
-                points.name = ", ".join(list(self._groups)[number :: len(SYMBOLS)])
+                points.name = ", ".join(list(self._groups)[number :: len(SYMBOLS)]).replace(
+                    "priority", "sensing priority"
+                )
                 points.is_listed = plot is self.trade and bool(points.name)
         self.trade.write_legend()

@@ -7,8 +7,9 @@ from gui.live.preview import SNRS_DB, Preview
 from gui.live.readings import Reading, track_curve
 from gui.parts.marks import Bars, Points
 from gui.parts.plot import Plot
+from labctl.quantities import engineering
 
-_COLOURS = 4
+_COLOURS, _SYMBOLS = 4, 40
 
 
 class History(Plot):
@@ -19,13 +20,11 @@ class History(Plot):
         self._now = self.add("Now", Points(1, size=7))
 
     def draw(self, history: Array, reading: Reading) -> None:
-        if reading.is_whole and reading.analysis:
-            times_s, ranges_m = track_curve(reading.analysis.track)
-            self._now.clear()
-        else:
-            times_s, ranges_m = history[history[:, 0].argsort(), :2].T
-            time_s, range_m = reading.history_row()[:2]
-            self._now.draw([time_s], [range_m])
+        times_s, ranges_m = (
+            track_curve(reading.whole.track) if reading.whole else history[history[:, 0].argsort(), :2].T
+        )
+        time_s, range_m = reading.history_row()[:2]
+        self._now.draw([time_s], [range_m])
         if not np.isfinite(ranges_m).any():
             self.clear()
             return
@@ -34,23 +33,50 @@ class History(Plot):
         self.hold(1, ranges_m)
 
 
-class Envelope(Plot):
+class Displacement(Plot):
     def __init__(self) -> None:
         hint = (
-            "The envelope as the sensing receiver sees it: |I + jQ|² over one symbol, scaled to the design's"
-            " mean. Leakage beats with the echo, and shows as ripple."
+            "From the echo's phase, within this frame; or after Analyse all, over the whole recording."
+            " For a longer frame, set scope.frame_periods."
         )
-        super().__init__("Estimated envelope", ("Time", "s"), ("Envelope", ""), hint)
-        self._estimate, self._sent = self.trace("Estimate", 0), self.trace("Sent", 1, "dashed")
+        super().__init__("Displacement", ("Time", "s"), ("Displacement", "nm"), hint)
+        self._trace = self.trace("Displacement", 0, is_listed=False)
 
     def draw(self, reading: Reading) -> None:
         self.clear()
-        if reading.envelope:
-            self._estimate.draw(*reading.envelope)
-            self.set_span(0, 0, float(reading.envelope[0][-1]))
-            self.hold(1, reading.envelope[1], np.ones(1), from_zero=True)
-        if reading.sent:
-            self._sent.draw(*reading.sent)
+        if (found := reading.whole or reading.analysis) and np.isfinite(found.track.displacement_m).any():
+            times_s, metres = track_curve(found.track, "displacement_m")
+            largest_m = np.nanmax(np.abs(metres), initial=0)
+            unit, scale = ("nm", 1e9) if largest_m < 1e-5 else ("µm", 1e6) if largest_m < 1e-2 else ("m", 1.0)
+            self.label_axes(("Time", "s"), ("Displacement", unit))
+            self._trace.draw(times_s, scale * metres)
+            self.hold(0, times_s, margin=0.02)
+            self.hold(1, scale * metres)
+            if found.vibration_m and found.vibration_hz:
+                self.remark(
+                    f"{engineering(found.vibration_m, 'm')} at {engineering(found.vibration_hz, 'Hz')}"
+                )
+
+
+class Envelope(Plot):
+    def __init__(self) -> None:
+        hint = (
+            "Each symbol as the strongest echo carries it, with the leakage and other echoes taken out."
+            " The error is the rms difference from what was sent, and falls as the sensing SNR rises."
+        )
+        super().__init__("Estimated envelope", ("Time", "s"), ("Envelope", ""), hint)
+        self._sent, self._estimate = self.trace("Sent", 1), self.add("Echo", Points(0, size=5), True)
+
+    def draw(self, reading: Reading) -> None:
+        self.clear()
+        if found := reading.envelope:
+            times_s, sent = found.time_s[:_SYMBOLS] - found.time_s[0], found.sent[:_SYMBOLS]
+            half_s = float(times_s[-1]) / (len(times_s) - 1) / 2
+            self._sent.draw(np.add.outer(times_s, [-half_s, half_s]).ravel(), np.repeat(sent, 2))
+            self._estimate.draw(times_s, found.estimate[:_SYMBOLS])
+            self.remark(f"± {found.error:.2g}")
+            self.set_span(0, 0, float(times_s[-1]))
+            self.set_span(1, 0, round(float(found.sent.max()) + 0.1 + 2 * min(found.error, 0.5), 1))
 
 
 class Histogram(Plot):

@@ -9,7 +9,7 @@ from gui.desk import Desk
 from gui.live.readings import track_curve
 from gui.live.recorder import unused_name
 from gui.panels.job import JobBar, Work
-from gui.parts.dialogs import choose_file, choose_new_file
+from gui.parts.dialogs import ask, choose_file, choose_new_file
 from gui.parts.inputs import PathField, card, column, row
 from gui.parts.plot import Plot
 from gui.parts.text import Label
@@ -44,12 +44,18 @@ class SendView(QWidget):
         self.setLayout(column(self.job, card(column(form, margin=8)), results, grows=results))
         self.job.started.connect(self._clear)
         self.job.finished.connect(self._finish)
+        replace = {"Replace it": lambda: self.job.start(lambda: self._prepare(True))}
+        self.job.refused.connect(lambda obstacle: ask(self, f"{obstacle}.", replace))
         self._clear()
 
-    def _prepare(self) -> Work:
+    def _prepare(self, force: bool = False) -> Work:
         if (payload := self.payload.path) is None:
             raise InputError("Choose a file to send.")
-        folder, force, calibration = self._controls.folder, self.received.is_confirmed, self._desk.calibration
+        folder, force, calibration = (
+            self._controls.folder,
+            force or self.received.is_confirmed,
+            self._desk.calibration,
+        )
         received = self.received.path or unused_name(folder, f"{payload.stem}-received", payload.suffix)
         out = unused_name(folder, "transfer", ".h5") if self.keeps.isChecked() else None
         return lambda task, bench, laser_on: send(

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from dsp.base import Array
 from dsp.ranging.beat import Beat
-from dsp.ranging.views import range_profile, spectrogram
+from dsp.ranging.views import RampSpectra, decibels, spectrogram
 from dsp.waveform.modulator import drive_voltage
 from labctl.analysis.analyzer import beat_of
 from labctl.analysis.results import Analysis
@@ -49,10 +49,14 @@ def _draw_spectrogram(panel: Axes, bench: Bench, beat: Beat, sample_rate_hz: flo
 
 
 def _draw_profile(panel: Axes, bench: Bench, beat: Beat, sample_rate_hz: float, result: Analysis) -> None:
-    farthest_m = max((target.range_m for target in result.targets), default=0.0)
-    ranges_m, power_db = range_profile(
-        beat, bench.sweep.sweep(), sample_rate_hz, result.velocity_mps or 0, farthest_m
+    spectra = (
+        result.maps.spectra() if result.maps else RampSpectra.of(beat, bench.sweep.sweep(), sample_rate_hz)
     )
+    zero_m = result.maps.zero_m if result.maps else 0.0
+    ranges_m, power = spectra.profile(
+        [result.velocity_mps or 0], [each.range_m + zero_m for each in result.targets]
+    )
+    ranges_m, power_db = ranges_m - zero_m, decibels(power)
     panel.plot(ranges_m, power_db, color=BLUE, linewidth=0.9)
     for target in result.targets:
         height_db = float(power_db[np.abs(ranges_m - target.range_m).argmin()])

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from dsp.base import Array
 from dsp.link.history import RateTrack
 from dsp.ranging.displacement import DisplacementSpectrum, spectrum_of
+from dsp.ranging.envelope import EchoEnvelope
 from dsp.ranging.evidence import Evidence
 from dsp.ranging.maps import Maps, RangeDoppler, Waterfall
 from dsp.ranging.series import Track
@@ -36,6 +37,10 @@ class Analysis(Summary):
     rate_track: RateTrack | None = field(default=None, repr=False, compare=False)
     eye: Array | None = field(default=None, repr=False, compare=False)
     histogram: tuple[Array, Array] | None = field(default=None, repr=False, compare=False)
+
+    def envelope(self) -> EchoEnvelope | None:
+        """The symbols of one ramp as the first target's echo carries them, beside those that were sent."""
+        return self.evidence.envelope() if self.evidence and self.evidence.envelope else None
 
     def waterfall(self) -> Waterfall | None:
         """Power against range and time, for up to 256 periods spread over the recording."""

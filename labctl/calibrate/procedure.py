@@ -30,7 +30,7 @@ from labctl.running.session import Session
 from labctl.running.setup import Setup, set_up
 
 STEPS: tuple[StepName, ...] = typing.get_args(StepName)
-_BY_HAND = ("receiver", "sweep", "range")
+BY_HAND = ("receiver", "sweep", "range")
 # When a step's value changes by more than this share, a later step no longer holds.
 _RESTS_ON: dict[StepName, tuple[str, float, StepName]] = {
     "mzm": ("v_pi_v", 0.02, "drive"),
@@ -49,6 +49,7 @@ class StepReport:
     name: str
     summary: str
     fits: list[Fit]
+    values: dict[str, tuple[float, float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,7 +105,7 @@ class _Run:
             summary = ", ".join(
                 f"{key} {value:.5g} ± {error:.2g}" for key, (value, error) in finding.values.items()
             )
-            self.on_step(StepReport(name, summary, finding.fits))
+            self.on_step(StepReport(name, summary, finding.fits, finding.values))
 
 
 @public_errors()
@@ -176,7 +177,7 @@ def _chosen(bench: Bench, steps: Sequence[str] | None) -> list[StepName]:
 
 
 def _lack(bench: Bench, name: StepName) -> str | None:
-    if name in _BY_HAND:
+    if name in BY_HAND:
         has_beat = (bench.scope.i_channel or bench.scope.q_channel) and not bench.sweep_awg.is_absent
         return (
             None
@@ -213,7 +214,7 @@ def _references(
     references_m = [] if given is None else np.atleast_1d(given).astype(float).tolist()
     if not all(0 < each < 1e5 for each in references_m) or len(references_m) > 2:
         raise InputError("--reference-m takes a distance above zero, once or twice")
-    if not setup.is_simulated and set(names) & set(_BY_HAND) and not (references_m and prompt):
+    if not setup.is_simulated and set(names) & set(BY_HAND) and not (references_m and prompt):
         raise InputError(
             "a real bench needs a reflector at a known distance, and somebody to place it; give --reference-m"
             " (in Python, reference_range_m and prompt)"

@@ -23,6 +23,7 @@ from labctl.running.session import Session
 from labctl.running.setup import Setup
 from labctl.running.steering import Steering
 from labctl.running.streaming import StreamCapture
+from labctl.running.watching import current_watcher
 from recordings.model import Header
 
 # What can change with the outputs on. A limit never does.
@@ -65,6 +66,10 @@ class RunningBench:
     @property
     def bench(self) -> Bench:
         return self.session.bench
+
+    @property
+    def is_transmitting(self) -> bool:
+        return self._is_loaded
 
     def transmit(self, symbols: Array | None = None, holds_bias: bool = True) -> None:
         """Play these symbols, or the bench's pattern. The first call turns the outputs on."""
@@ -201,7 +206,8 @@ def run_bench(
     hands: Hands | None = None,
 ) -> Iterator[RunningBench]:
     with (
-        open_session(setup, laser_on, log, lease, hands) as session,
+        open_session(setup, laser_on, log or current_watcher().log, lease, hands) as session,
         contextlib.closing(RunningBench(session)) as running,
     ):
+        current_watcher().opened(running)
         yield running

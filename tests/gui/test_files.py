@@ -83,10 +83,9 @@ def test_a_replay_scrubs_plays_and_changes_its_estimator(user, receding):
     user.click(transport.play_button)
     user.wait(lambda: transport.scrubber.value() == 49 and transport.play_button.text() == "Play")
     user.click(transport.whole)
-    user.wait(lambda: transport.place.text() == "All 400 periods")
-    assert user.figure("Range") == pytest.approx(
-        labctl.analyze(receding, estimator="normalize").range_m, abs=1e-4
-    )
+    user.wait(lambda: transport.whole.text() == "All 400 periods")
+    assert user.sees("Range", 3 + 10 * 396 * 10e-6, 0.0003)  # at the slider, not at time zero
+    assert user.window.readouts.cards["Range"].detail.full_text == "Here. 3 to 3.04 m in all"
 
 
 def test_exports_hold_what_was_shown_and_never_replace_the_recording(user, receding):
@@ -129,7 +128,7 @@ def test_a_scope_file_is_mapped_in_a_dialog_that_insists_on_the_sweep(user):
     dialog.roles["i"].setCurrentIndex(1)
     dialog.roles["q"].setCurrentIndex(2)
     user.click(dialog.open_button)
-    assert dialog.note.text() == "Sweep width (Hz) is needed."
+    assert dialog.note.text() == "Sweep width is needed."
     for key, text in (
         ("sweep.bandwidth_hz", "5e9"),
         ("sweep.period_s", "ten"),
@@ -143,7 +142,7 @@ def test_a_scope_file_is_mapped_in_a_dialog_that_insists_on_the_sweep(user):
     assert user.sees("Range", 4.2, 0.002)
     assert (user.figure("Rate"), user.window.toolbar.badge.text()) == (None, "REPLAY OF IMPORTED DATA")
     user.window.transport.estimator.setCurrentText("matched")
-    user.wait(lambda: "needs the symbols" in "".join(user.window.status.warnings()))
+    user.wait(lambda: "needs the symbols" in "".join(user.window.warnings.warnings()))
     assert user.figure("Range") is None
 
 

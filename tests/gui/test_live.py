@@ -8,20 +8,19 @@ import numpy as np
 import pytest
 
 import labctl
-from dsp.ranging.beat import Beat
-from dsp.ranging.views import echo_envelope
 from gui.live import monitor as monitor_module
 from gui.live.draft import Draft
 from gui.live.figures import figures_of
 from gui.live.monitor import Monitor
-from gui.live.pictures import Shot, picture_of
+from gui.live.pairing import pair, paired_calibration
+from gui.live.pictures import Shot, picture_of, profile_of
 from gui.live.player import Player
 from gui.live.readings import read
 from gui.live.recorder import LiveRecorder
 from gui.live.run import LiveRun
 from gui.live.tasks import Task
 from recordings.writer import RecordingWriter
-from tests.helpers import bench, capture, pam
+from tests.helpers import bench
 from tests.served import wait
 
 
@@ -140,17 +139,11 @@ def test_a_damaged_frame_shows_nothing_of_its_neighbour(tmp_path, shot):
 
 
 def test_the_profile_peaks_at_targets_of_different_velocities(shot):
-    ranges_m, power_db = picture_of(shot, read(shot).analysis.targets).profile
+    analysis = read(shot).analysis
+    ranges_m, power_db = profile_of(*picture_of(shot, analysis)[1:], analysis.targets)
     assert ranges_m[power_db.argmax()] == pytest.approx(5, abs=0.02)
     assert ranges_m[ranges_m > 7][power_db[ranges_m > 7].argmax()] == pytest.approx(9, abs=0.02)
     assert power_db[ranges_m > 7].max() == pytest.approx(-12, abs=1.5)
-
-
-def test_the_estimated_envelope_meets_the_symbols_at_their_middles():
-    beat, _ = capture([(5, 0, 0)], snr_db=50, periods=4, symbols=(symbols := pam()), start_s=77e-6)
-    estimate, sent = echo_envelope(Beat.from_complex(beat), symbols, 4.0, 40)
-    first = np.flatnonzero(np.diff(sent))[0] + 1
-    assert estimate[first + 2 :: 4][:30] == pytest.approx(sent[first + 2 :: 4][:30], rel=0.04)
 
 
 def test_the_eye_is_open_in_the_middle_of_a_symbol(shot):
@@ -202,3 +195,15 @@ def test_a_fault_of_our_own_is_a_message_too(caplog):
     (task := Task(lambda task: 1 / 0)).wait()
     assert "ZeroDivisionError" in task.error
     assert "Traceback" in caplog.text
+
+
+def test_a_bench_keeps_its_calibration_when_their_folder_moves(tmp_path):
+    (old := tmp_path / "old").mkdir()
+    pair(old / "b.toml", old / "µ cal.toml")
+    new = old.rename(tmp_path / "new")
+    assert paired_calibration(new / "b.toml") == new / "µ cal.toml"
+    note = new / "b.toml.calibration"
+    for text in (note.read_text().replace('"version": 1', '"version": 2'), "[]", "{", ""):
+        note.write_text(text)
+        with pytest.raises(labctl.InputError, match="choose the calibration again"):
+            paired_calibration(new / "b.toml")

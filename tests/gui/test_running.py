@@ -203,7 +203,7 @@ def test_a_calibration_shows_its_fits_and_corrects_the_next_run(user):
     user.click(view.job.button)
     user.wait_idle()
     assert user.errors == []
-    assert float(view.outcomes["mzm"].text().split()[1]) == pytest.approx(4.3, rel=0.01)
+    assert float(view.outcomes["mzm"].text().split(": ")[1].split()[0]) == pytest.approx(4.3, rel=0.01)
     view.fits.chooser.setCurrentIndex(0)
     measured, fitted = (view.fits.plot.marks[name].data[1] for name in ("Measured", "Fitted"))
     assert np.abs(measured - fitted).max() < 0.02 * np.ptp(measured)
@@ -227,7 +227,8 @@ def test_a_real_calibration_waits_for_a_hand_and_outputs_off_ends_the_wait(user)
         assert "4.5" in view.job.question.text()
         user.click(view.job.go_on)
         user.wait_idle()
-        assert float(view.outcomes["range"].text().split()[1]) == pytest.approx(0.5, abs=0.003)
+        assert float(view.outcomes["range"].text().split(": ")[1].split()[0]) == pytest.approx(500, abs=3)
+        assert view.outcomes["range"].text().endswith(" mm")
         kept = user.desk.calibration
         user.click(view.job.button)
         user.wait(view.job.go_on.isVisible)
@@ -252,10 +253,13 @@ def test_a_campaign_fills_its_table_and_goes_on_after_a_stop(user):
     user.wait_idle()
     assert view.job.state.full_text in [f"⚠ 3 points, {count} done before, 1 failed." for count in (1, 2)]
     rows = {item.text(0): item for item in map(view.table.topLevelItem, range(3))}
-    assert float(rows["nsp 0.5"].text(1)) == pytest.approx(
+    assert float(rows["sensing priority 0.5"].text(1)) == pytest.approx(
         labctl.design(nsp=0.5, snr_db=15).rate_bits, abs=0.04
     )
-    assert (rows["nsp 7"].text(1), "at most 1" in rows["nsp 7"].text(6)) == ("—", True)
+    assert (rows["sensing priority 7"].text(1), "at most 1" in rows["sensing priority 7"].text(6)) == (
+        "—",
+        True,
+    )
     assert [len(points.data[0]) for points in view.plots.trade.series[:3]] == [1, 1, 0]
     assert view.plots.rates.lines[0].is_shown
 
