@@ -150,7 +150,9 @@ class Window(QMainWindow):
 
     def _restore(self) -> None:
         room = self.screen().availableGeometry()
-        self.resize(min(1366, room.width()), min(768, room.height() - _FRAME_PIXELS))
+        self.resize(1366, 768)
+        if QApplication.platformName() != "offscreen":  # whose screen is made up
+            self.resize(self.size().boundedTo(room.adjusted(0, 0, 0, -_FRAME_PIXELS).size()))
         self._fresh_layout = self.saveState(_LAYOUT_VERSION)
         self.reset_layout()
         geometry, layout = (self.desk.settings.value(key) for key in ("geometry", "layout"))
