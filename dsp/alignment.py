@@ -132,3 +132,10 @@ class PatternFinder:
             # Without the peak's own neighbourhood, and with outliers from a repeated preamble tamed.
             chance = max(chance, 1.2533 * float(sums.sum() - sums[max(lag - 2, 0) : lag + 3].sum()) / period)
         return lag, float(sums[lag]) / max(chance, 1e-30)
+
+
+def autocorrelation(values: Array) -> Array:
+    """The mean product at each lag, over the pairs that there are."""
+    size = fft.next_fast_len(2 * len(values), real=True)
+    sums = fft.irfft(np.abs(fft.rfft(values, size)) ** 2, size)[: len(values)]
+    return np.asarray(sums / np.arange(len(values), 0, -1))

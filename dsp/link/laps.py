@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from dsp.alignment import autocorrelation
 from dsp.base import Array
 from dsp.link.equaliser import Equaliser, Symbols
 from dsp.link.timing import recover_clock
@@ -35,10 +36,9 @@ class Laps:
             Symbols.prepare(samples, clock), np.zeros(clock.count, np.uint8)
         )
         values = values - values.mean(dtype=float)
-        size, lags = fft.next_fast_len(2 * len(values), real=True), np.arange(len(values) // 2)
-        likeness = fft.irfft(np.abs(fft.rfft(values, size)) ** 2, size)[lags] / (len(values) - lags)
+        likeness = autocorrelation(values)[: len(values) // 2]
         lag = _SHORTEST_LAP + int(likeness[_SHORTEST_LAP:].argmax())
-        is_clear = likeness[lag] > _SCORE * likeness[0] / np.sqrt(len(lags))
+        is_clear = likeness[lag] > _SCORE * likeness[0] / np.sqrt(len(likeness))
         return cls(values, likeness, lag) if is_clear else None
 
     def cut_from(self, sequence: Array) -> Array | None:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
+from dsp.alignment import autocorrelation
 from dsp.base import Array
 from dsp.ranging.spectra import power_spectra
 
@@ -178,10 +179,7 @@ def _period(fringes: Fringes, stated: float) -> float:
     series, cells = fringes.roughness - fringes.roughness.mean(), stated / fringes.cell
     if len(series) < _FEWEST_FOR_A_PERIOD * cells:
         return stated
-    size = fft.next_fast_len(2 * len(series), real=True)
-    likeness = fft.irfft(np.abs(fft.rfft(series, size)) ** 2, size)[: len(series)] / np.arange(
-        len(series), 0, -1
-    )
+    likeness = autocorrelation(series)
     periods, reach = 1, _PERIOD_SPAN * cells
     while (last := round(periods * cells + reach) + 1) < len(series) - cells / 3:
         first = round(periods * cells - reach)
