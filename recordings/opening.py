@@ -8,6 +8,7 @@ import h5py
 
 from recordings.model import FORMAT_NAME, FormatError
 from recordings.superblock import ClosedView, read_superblock
+from recordings.vetting import vet
 
 HDF5_ERRORS = (OSError, KeyError, ValueError, RuntimeError, TypeError, IndexError, OverflowError)
 
@@ -38,9 +39,18 @@ def is_recording(path: Path) -> bool:
     with path.open("rb") as start:
         if start.read(4) != b"\x89HDF":
             return False
+    # This superblock, which recordings have, comes with a checksum on every structure but the heap of texts.
+    if read_superblock(path) is None:
+        vet(path)
     with open_hdf5(path) as file:
         try:
-            name = file.attrs.get("format") if "format_version" in file.attrs else None
+            if "format_version" not in file.attrs or "format" not in file.attrs:
+                return False
+            if file.attrs.get_id("format").dtype.kind != "S":
+                vet(path)
+            name = file.attrs["format"]
+        except FormatError:
+            raise
         except HDF5_ERRORS as error:
             raise FormatError(f"{path} is truncated or damaged in its header; copy it again") from error
     return isinstance(name, str | bytes) and name in (FORMAT_NAME, FORMAT_NAME.encode())

@@ -13,6 +13,7 @@ import h5py
 import numpy as np
 
 from recordings import layout
+from recordings.description import SegmentStart
 from recordings.liveness import has_writer
 from recordings.model import FORMAT_VERSION, Array, FormatError, Frame, Header, Samples
 from recordings.opening import HDF5_ERRORS, is_recording, is_truncated, open_hdf5
@@ -168,10 +169,27 @@ class Recording:
 
     def segments(self) -> tuple[Array, Array]:
         """The first sample and the time of each gapless run, counting only frames not known as damaged."""
-        numbers = np.delete(np.arange(len(self)), self.damaged)
-        is_start = (self.table["continues"][numbers] == 0) | (np.diff(numbers, prepend=-2) > 1)
+        numbers, is_start = self._intact()
         lengths = self.table["samples"][numbers]
         return (np.cumsum(lengths) - lengths)[is_start], self.table["time_s"][numbers][is_start]
+
+    def segment_starts(self) -> list[SegmentStart]:
+        numbers, is_start = self._intact()
+        return [
+            SegmentStart(
+                None if math.isnan(row["sweep_start"]) else float(row["sweep_start"]),
+                row["gap"].decode(errors="replace"),
+                float(doubt_s),
+            )
+            for row, doubt_s in zip(
+                self.table[numbers[is_start]], self._doubts_s[numbers[is_start]], strict=True
+            )
+        ]
+
+    def _intact(self) -> tuple[Array, Array]:
+        """The numbers of those frames, and whether each starts a segment."""
+        numbers = np.delete(np.arange(len(self)), self.damaged)
+        return numbers, (self.table["continues"][numbers] == 0) | (np.diff(numbers, prepend=-2) > 1)
 
     def _checked_codes(self, number: int) -> dict[str, Array] | None:
         if not all(self._channels.values()):

@@ -1,81 +1,94 @@
 """The list of repeating envelope levels that goes with an import."""
 
-import contextlib
-import math
+import dataclasses
 import re
-import unicodedata
 from pathlib import Path
 
 import numpy as np
 
-from recordings.foreign.detect import read_foreign
+from recordings.foreign.detect import blaming, is_table, read_foreign
+from recordings.foreign.table.columns import kinds_of
+from recordings.foreign.table.loading import Table, load_table
 from recordings.model import Array, FormatError
-from recordings.text import read_text
 
 MAX_SYMBOLS = 4_000_000
-_PADDING = " \t,;\"'"
-_SEVERAL_CELLS = re.compile(r"[-+.\d][-+.\deE]*([ \t,;\"]+[-+.\d]|\"?[\t,;])")
-# A spoilt first row must not pass for a title, nor a spreadsheet's error for a comment.
-_NO_LEVEL = re.compile(r"[-+]?(nan|inf|infinity)|#?n/a|#[A-Z/0]+[!?]", re.IGNORECASE)
-_WORD_AND_LEVEL = re.compile(r"\S+ [-+]?\d*\.\d+")
+_MOST_TEXT_BYTES = 128_000_000
+_WORD_AND_LEVEL = re.compile(r"\S+ [-+]?\d*\.\d+|[(\[]?[-+]?\d*[.,]\d+\S{1,2}")
+_CURE = "give one number a row"
 
 
 def read_symbols(path: Path) -> Array:
-    """One level a row, under any number of title lines. A one-dimensional .npy will do as well."""
-    with path.open("rb") as file:
-        is_array = file.read(6) == b"\x93NUMPY"
-    levels = _from_array(path) if is_array else _from_text(path)
-    if not 2 <= len(levels) <= MAX_SYMBOLS:
-        raise FormatError(f"{path} lists {len(levels)} symbols; give 2 to {MAX_SYMBOLS:,}, one level a row")
+    """One level a row in a table, a file with one array, or an export of labctl's."""
+    if not is_table(path):
+        levels = _from_array(path)
+    elif path.stat().st_size > _MOST_TEXT_BYTES:
+        raise FormatError(f"{path} is over the limit of {_MOST_TEXT_BYTES // 10**6} MB for a list of symbols")
+    else:
+        with blaming(path, "CSV"):
+            levels = _from_table(load_table(path, expected_columns=1))
+    _check_count(path, len(levels))
     return levels
+
+
+def _check_count(path: Path, count: int) -> None:
+    if not 2 <= count <= MAX_SYMBOLS:
+        raise FormatError(f"{path} lists {count} symbols; give 2 to {MAX_SYMBOLS:,}, one level a row")
 
 
 def _from_array(path: Path) -> Array:
-    with contextlib.suppress(ValueError, EOFError):
-        levels = np.load(path, mmap_mode="r", allow_pickle=False).squeeze()
-        if levels.ndim == 1 and levels.dtype.kind in "biuf" and np.isfinite(levels[: MAX_SYMBOLS + 1]).all():
-            return np.array(levels[: MAX_SYMBOLS + 1], float)
+    first, *others = read_foreign(path)[1]
+    if first.export and first.export.header.symbols is not None:
+        return first.export.header.symbols
+    if not (others or first.refusal or first.is_complex or len(first.segments) > 1):
+        _check_count(path, first.samples)
+        if np.isfinite(levels := np.array(first.segments[0][:], float)).all():
+            return np.asarray(levels * first.scale_v + first.offset_v)
     raise FormatError(f"{path} must hold one row of real, finite levels")
 
 
-def _from_text(path: Path) -> Array:
-    levels: list[float] = []
-    known: dict[str, float | None] = {}
-    titles: list[str] = []
-    for number, line in enumerate(read_text(path, 128_000_000).split("\n"), 1):
-        if line not in known:
-            known[line] = _level(line)
-        if (level := known[line]) is not None:
-            levels.append(level)
-        elif (cell := line.strip(_PADDING)) and (cell[0] != "#" or _NO_LEVEL.fullmatch(cell)):
-            if not levels and _SEVERAL_CELLS.match(cell):
-                return _from_table(path)
-            if levels or _NO_LEVEL.fullmatch(cell) or (titles and _WORD_AND_LEVEL.fullmatch(cell)):
-                raise FormatError(
-                    f"{path}, line {number}: {cell[:30]!r} is not one level; give one number a row"
-                )
-            titles.append(cell)
-    cells = [line.strip(_PADDING) for line, level in known.items() if level is not None]
-    # With so many values before the comma, it is no decimal mark.
-    is_table = len({cell.partition(",")[0] for cell in cells if "," in cell}) > 16
-    return _from_table(path) if is_table or (not levels and len(titles) > 2) else np.array(levels)
-
-
-def _from_table(path: Path) -> Array:
-    """Beside the levels there may be an index, times or text."""
-    channels = read_foreign(path)[1]
-    if (
-        len(channels) > 1
-        or not np.isfinite(levels := np.concatenate([each[:] for each in channels[0].segments])).all()
-    ):
-        raise FormatError(f"{path} has several columns of numbers, or holes in one; give the levels alone")
-    return levels
-
-
-def _level(line: str) -> float | None:
-    with contextlib.suppress(ValueError):
-        value = float(
-            unicodedata.normalize("NFKC", line).strip(_PADDING).replace(",", ".").replace("\u2212", "-")
+def _from_table(table: Table) -> Array:
+    """Beside the levels there may be an index, times or text. A level that is lost would shift all the others."""
+    _check_text(table)
+    columns = table.columns()
+    has_number = np.asarray(~np.isnan(table.values).all(axis=0))
+    kinds = kinds_of([dataclasses.replace(each, values=each.values[has_number]) for each in columns])
+    if kinds.count("samples") != 1:
+        raise FormatError("it has several columns of numbers, or only times; give the levels alone")
+    levels = columns[kinds.index("samples")].values
+    is_row = np.ones(len(levels), bool)
+    is_row[list(table.remarks)] = False
+    lines = np.flatnonzero(is_row)
+    is_empty = np.isin(lines, table.empty)
+    filled = np.flatnonzero(has_number[lines])
+    # Empty lines lose nothing at the end, in a double-spaced file, or where an index runs on across them.
+    steps = np.diff(columns[kinds.index("index")].values[lines[filled]]) if "index" in kinds else None
+    is_spaced = len(filled) > 2 and not np.ptp(np.diff(filled))
+    is_harmless = is_empty & ((np.arange(len(lines)) > filled[-1]) | is_spaced | (steps is not None))
+    lines = lines[~is_harmless]
+    if not (is_level := np.isfinite(levels[lines])).all():
+        raise FormatError(
+            f"line {table.line_of(int(lines[is_level.argmin()]))} has no level; fill it in, or delete that line"
         )
-        return value if math.isfinite(value) else None
-    return None
+    if steps is not None and (steps != 1).any():
+        raise FormatError(
+            f"line {table.line_of(int(lines[(steps != 1).argmax() + 1]))}: the index skips; list every symbol"
+        )
+    return np.array(levels[lines])
+
+
+def _check_text(table: Table) -> None:
+    """A spoilt row must not pass for a title or a footer."""
+    dialect, has_level, has_title = table.structure.dialect, False, False
+    for number, line in enumerate(table.above, 1):
+        cells = [cell for cell in dialect.split(line) if cell]
+        if not cells or (line.lstrip().startswith("#") and not line.rstrip().endswith(("!", "?", "N/A"))):
+            continue
+        if dialect.number(cells[0]) is not None and len(cells) == 1:
+            has_level = True
+        elif has_level or cells[0].startswith("#") or (has_title and _WORD_AND_LEVEL.fullmatch(cells[0])):
+            raise FormatError(f"line {number}: {cells[0][:30]!r} is not one level; {_CURE}")
+        has_title = True
+    if has_level:
+        raise FormatError(f"line {table.line_of(0)} has other columns than the lines above it; {_CURE}")
+    for number, line in list(table.footer.items())[:1]:
+        raise FormatError(f"line {number}: {line[:30]!r} is not one level; {_CURE}")

@@ -1,12 +1,16 @@
 """Text as editors, spreadsheets and scopes save it."""
 
 import codecs
+import contextlib
 import re
 from pathlib import Path
 
 from recordings.model import FormatError
 
 _CONTROLS = re.compile("[\x01-\x08\x0e-\x19\x1b-\x1f]")
+_CYRILLIC_WORD = re.compile(rb"(?<![A-Za-z\xc0-\xff])[\xc0-\xff]{2,}+(?![A-Za-z])")
+_NOT_CYRILLIC = re.compile(rb"[^\x00-\x7f\x93-\x97\xa0\xa8\xab\xb0\xb5\xb8\xb9\xbb\xc0-\xff]")
+_EASTERN = re.compile(rb"[\x80-\xff]{3}|\x81[im]|\xa3\xa8")  # or a full-width bracket
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -17,7 +21,7 @@ _MARKS = (
 
 
 def encoding_of(head: bytes) -> str:
-    """From the first bytes. A legacy code page is read as Windows-1252: digits are the same in all."""
+    """From the first bytes. A wrong guess at a legacy code page costs only words: digits are the same in all."""
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
@@ -28,8 +32,19 @@ def encoding_of(head: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
-        return "cp1252"
+        return _code_page(head)
     return "utf-8"
+
+
+def _code_page(head: bytes) -> str:
+    """Western text has its letters outside ASCII one by one, within words. Other scripts have whole words."""
+    if _CYRILLIC_WORD.search(head) and not _NOT_CYRILLIC.search(head):
+        return "cp1251"
+    for encoding in ("gb2312", "cp932") if _EASTERN.search(head) else ():
+        with contextlib.suppress(UnicodeDecodeError):
+            codecs.getincrementaldecoder(encoding)().decode(head)
+            return encoding
+    return "cp1252"
 
 
 def is_text(head: bytes) -> bool:

@@ -18,7 +18,7 @@ from labctl.bench.schema import Bench
 from labctl.errors import InputError, public_errors
 from labctl.files.arrays import array_roles
 from labctl.files.calibration_file import load_calibration
-from labctl.files.importing import RATE_KEY, Reading, foreign_recording, joined_recording
+from labctl.files.importing import RATE_KEY, Imported, Reading, foreign_recording, joined_recording
 from labctl.files.info import integrity_warnings
 from labctl.files.segment_times import INTERVAL_KEY, Excerpt
 from labctl.paths import PathLike, as_paths
@@ -51,7 +51,8 @@ def analyze(
     `calibration` is a file that takes the place of the one that the recording keeps. `start_s` and `stop_s`
     pick a stretch, whose first sample is time zero of the result.
 
-    Other people's files need a `mapping`, and take the arguments after it as `import_files` does.
+    Other people's files need a `mapping`, and take the arguments after it as `import_files` does. An export
+    of labctl's own needs none.
 
     In place of files it takes arrays by their roles, as {"i": array, "q": array}, and `symbols` may be an array.
     Their sweep is that of `bench`, and so is their sample rate, unless they are from `read` or a frame.
@@ -68,8 +69,9 @@ def analyze(
         # A bench file has the rate that was asked for, and a scope may have given another.
         if RATE_KEY not in overrides and (own_hz := common_rate_hz(roles)):
             bench = load_bench(bench, {RATE_KEY: own_hz})
-        recording = joined_recording(roles, [], symbols, bench, reading)
-        return _analyze_import(recording, bench, overrides, known, progress)
+        return _analyze_import(
+            joined_recording(roles, [], symbols, bench, reading), overrides, known, progress
+        )
     if isinstance(path, np.ndarray) and path.dtype.kind not in "OU":
         raise InputError(
             'an array needs its role; give it as {"i": array}, or a complex one as {"iq": array}'
@@ -84,25 +86,20 @@ def analyze(
         return _analyze_recording(paths[0], overrides, known, reading, progress)
     if not mapping and len(paths) > 1 and all(map(is_recording, paths)):
         raise InputError("analyze takes one recording; labctl batch takes many")
-    bench = load_bench(bench, overrides)
-    recording = foreign_recording(paths, mapping or {}, symbols, bench, reading, "")
-    return _analyze_import(recording, bench, overrides, known, progress)
+    found = foreign_recording(paths, mapping or {}, symbols, bench, overrides, reading, "")
+    return _analyze_import(found, overrides, known, progress)
 
 
 def _analyze_import(
-    recording: tuple[Header, Iterator[Frame], int],
-    bench: Bench,
-    overrides: Overrides,
-    known: Calibration | None,
-    progress: Progress,
+    found: Imported, overrides: Overrides, known: Calibration | None, progress: Progress
 ) -> Analysis:
-    header, frames, total = recording
-    analyzer, done = Analyzer(_with(header, known), bench), 0
-    for frame in _read_ahead(frames):
+    header, total = found.header, found.samples
+    analyzer, done = Analyzer(_with(header, known), found.bench), 0
+    for frame in _read_ahead(found.frames):
         analyzer.feed(frame)
         progress(done := done + len(frame), total)
     is_rate_told = RATE_KEY in overrides or RATE_KEY in header.origin["assumed"]
-    return analyzer.result(_import_warnings(header) if is_rate_told else header.origin["notes"])
+    return analyzer.result(_import_warnings(header, overrides) if is_rate_told else header.origin["notes"])
 
 
 def _with(header: Header, calibration: Calibration | None) -> Header:
@@ -141,16 +138,21 @@ def _analyze_recording(
             )
             raise InputError(f"{path} holds no whole frame{where}: {cause or 'none was written'}")
         warnings = [
-            *_import_warnings(recording.header),
+            *_import_warnings(recording.header, overrides),
             *excerpt.warnings,
             *integrity_warnings(recording),
         ]
         return analyzer.result(list(dict.fromkeys(warnings)))
 
 
-def _import_warnings(header: Header) -> list[str]:
-    """The analyzer has its own word on the sample rate, which may have been set since."""
-    return [note for note in header.origin.get("notes", []) if RATE_KEY not in note]
+def _import_warnings(header: Header, overrides: Overrides) -> list[str]:
+    """The analyzer has its own word on a sample rate that was assumed. A doubtful one may have been set since."""
+    notes = header.origin.get("notes", [])
+    return [
+        note
+        for note in notes
+        if RATE_KEY not in note or (note.startswith("Channel") and RATE_KEY not in overrides)
+    ]
 
 
 def _read_ahead(frames: Iterator[Frame]) -> Generator[Frame]:

@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import difflib
+import logging
 import os
 import tomllib
 import typing
@@ -135,6 +136,11 @@ def _read_toml(path: Path) -> dict[str, Any]:
         settings = tomllib.loads(read_text(path, 1_000_000))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}; labctl init writes an example") from None
+    if not any(value != {} for name, value in settings.items() if name != "version"):
+        logging.getLogger("labctl").warning(
+            "%s sets nothing, so the defaults apply, and the bench is simulated. labctl init writes an example.",
+            path,
+        )
     envelope = settings.get("envelope")
     if isinstance(envelope, dict) and isinstance(name := envelope.get("symbols_file"), str) and name:
         envelope["symbols_file"] = str(path.absolute().parent / as_path(name))

@@ -1,66 +1,143 @@
 """Read a modulator's fringe that somebody measured by hand."""
 
+import logging
 import re
-import unicodedata
 from pathlib import Path
 
 import numpy as np
 
 from dsp.base import Array
 from labctl.errors import InputError
-from recordings.text import read_text
+from recordings.foreign.detect import blaming, is_table
+from recordings.foreign.table.columns import Column
+from recordings.foreign.table.loading import Table, load_table
+from recordings.foreign.units import plain
+from recordings.model import FormatError
 
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
-_SPOILT = re.compile(r"[-+(]?[\d.].*|.*\d[.,]\d.*|[-+]?(nan|inf\w*|n/a)|#[A-Z/0]+[!?]?", re.IGNORECASE)
-_POWER_TITLE = re.compile(r"power|dBm?\b|\b[munμ]?W\b", re.IGNORECASE)
+_MOST_BYTES = 5_000_000
+_DECIBELS = re.compile(r"(?<![a-z])dB[mW]?(?![a-z])|дБм?", re.IGNORECASE)
+_POWER = re.compile(
+    r"power|pwr|leistung|puissance|мощность|功率|transmi|intensit|^p(?![a-z])|^p_?(out|opt)|(?<![a-z])[munμ]?W\b",
+    re.IGNORECASE,
+)
+_DETECTOR = re.compile(r"detect|photo|(?<![a-z])a?pd(?![a-z])|out", re.IGNORECASE)
+_BIAS = re.compile(r"bias|смещени|偏[压置]", re.IGNORECASE)
+_VOLTAGE = re.compile(
+    r"volt|spannung|tension|напряжение|电压|^m?[uv](?![a-z])|^v_?(in|dc|set)", re.IGNORECASE
+)
+_SPOILT = re.compile(r"[-+(]?[\d.].*|.*\d[.,]\d.*|#[A-Z/0]+[!?]?")
+_MILLIVOLTS = re.compile(r"(?<![A-Za-z])mV")
 
 
 def read_fringe_table(path: Path) -> tuple[Array, Array]:
-    """Volts and linear power from two columns, under any titles. Those may say mV or dB, or put the power first."""
-    rows, titles = _rows(path)
-    volts, powers = np.array(rows).T
-    middle = len(titles) // 2
-    volts_title, power_title = " ".join(titles[:middle]), " ".join(titles[middle:])
-    if _POWER_TITLE.search(volts_title) and not _POWER_TITLE.search(power_title):
-        volts, powers, volts_title, power_title = powers, volts, power_title, volts_title
-    if re.search(r"dBm?(?![a-z])", power_title, re.IGNORECASE):
+    """Volts and linear power. Titles pick the two among more columns, and may say mV or dB."""
+    if not is_table(path) or path.stat().st_size > _MOST_BYTES:
+        raise InputError(
+            f"{path} is no table of text under {_MOST_BYTES // 10**6} MB; save the fringe as CSV"
+        )
+    with blaming(path, "CSV"):
+        table = load_table(path, expected_columns=2, allows_text=True)
+        _check_text(table)
+        bias, power = _chosen(table.columns())
+        volts, powers = _readings(table, bias, power)
+    if _DECIBELS.search(_words(power)):
         powers = 10 ** (np.clip(powers, -300, 300) / 10)
     elif powers.min() < -0.2 * np.ptp(powers):
         raise InputError(
             f"{path} has negative powers; put the volts first, and say dBm in the title if they are"
         )
-    return volts / (1000 if re.search(r"(?<![A-Za-z])mV", volts_title) else 1), powers
+    if bias.title.unit and bias.title.unit[0] != "V":
+        raise InputError(
+            f"{path}: {bias.title.text!r} is no voltage; title the columns Bias (V) and Power (mW)"
+        )
+    if not bias.title.unit and _MILLIVOLTS.search(_words(bias)):
+        return volts / 1000, powers
+    if bias.title.unknown:
+        raise InputError(
+            f"{path}: the unit {bias.title.unknown!r} of the bias is not known; title it Bias (V) or Bias (mV)"
+        )
+    return volts * (bias.title.unit or ("V", 1.0))[1], powers
 
 
-def _rows(path: Path) -> tuple[list[list[float]], list[str]]:
-    rows: list[list[float]] = []
-    titles: list[str] = []
-    text = unicodedata.normalize("NFKC", read_text(path, 5_000_000)).replace("\u2212", "-")
-    for number, line in enumerate(text.split("\n"), 1):
-        cells = _cells(line)
-        numbers = [float(cell.replace(",", ".")) for cell in cells if _NUMBER.fullmatch(cell)]
-        if len(cells) == len(numbers) == 2 and np.isfinite(numbers).all():
-            rows.append(numbers)
-        elif numbers and cells[0] != "#" and (rows or all(map(_SPOILT.fullmatch, cells))):
-            raise InputError(
-                f"{path}, line {number}: {line.strip()[:40]!r} is not a voltage and a power; give two columns"
-            )
-        elif cells and not rows:
-            titles = cells
-    if not rows:
-        raise InputError(f"{path} holds no rows of a voltage and a power; give two columns of plain numbers")
-    return rows, titles
+def _words(column: Column) -> str:
+    return plain(f"{column.title.text} {column.title.unknown}")
 
 
-def _cells(line: str) -> list[str]:
-    """A comma divides cells only where nothing else does, so that it can also be a decimal mark."""
-    line = line.strip(" \t;,")
-    if quoted := re.findall(r'"([^"]*)"', line):
-        return [cell.strip() for cell in quoted] if len(quoted) > 1 else _cells(line.replace('"', ""))
-    if re.search(r"[;\t|]", line):
-        divider = r"\s*[;\t|][;\t|\s]*"
-    elif line.count(",") == 1 and ("." in line or re.search("[A-Za-z]{2}", line) or " " not in line):
-        divider = r"\s*,\s*"
-    else:
-        divider = r"\s*,\s+|\s+,?" if " " in line else ","
-    return [cell for cell in re.split(divider, line) if cell]
+def _is_in(column: Column, base: str) -> bool:
+    return column.title.unit is not None and column.title.unit[0] == base
+
+
+def _chosen(columns: list[Column]) -> tuple[Column, Column]:
+    """The bias and the power."""
+    if len(columns) < 2:
+        raise FormatError("it has one column of numbers; give a voltage and a power in each row")
+    kept = [
+        each
+        for each in columns
+        if not (each.title.is_time and each.title.name.lower() != "x") and not _is_index(each)
+    ]
+    columns = kept if len(columns) > 2 and len(kept) >= 2 else columns
+    powers = [
+        each
+        for each in columns
+        if _is_in(each, "W") or _POWER.search(_words(each)) or _DECIBELS.search(_words(each))
+    ]
+    others = [each for each in columns if each not in powers]
+    biases = [each for each in others if _BIAS.search(_words(each)) and not _is_in(each, "A")]
+    biases = biases or [
+        each
+        for each in others
+        if (_is_in(each, "V") or _VOLTAGE.search(_words(each))) and not _DETECTOR.search(_words(each))
+    ]
+    if len(columns) == 2:
+        is_swapped = powers == columns[:1] or (
+            biases == columns[1:] and not powers and bool(_BIAS.search(_words(columns[1])))
+        )
+        return columns[is_swapped], columns[not is_swapped]
+    rest = [each for each in others if each not in biases[:1]]
+    powers = powers or [each for each in rest if _DETECTOR.search(_words(each))]
+    if not (biases and powers):
+        raise FormatError(
+            f"it has {len(columns)} columns of numbers, and their titles do not say which to take;"
+            " title two of them Bias (V) and Power (mW), or delete the others"
+        )
+    if len(biases) + len(powers) > 2:
+        logging.getLogger("labctl").warning(
+            "Of several columns that would do, %r and %r were fitted.",
+            biases[0].title.text,
+            powers[0].title.text,
+        )
+    return biases[0], powers[0]
+
+
+def _is_index(column: Column) -> bool:
+    values = column.values[np.isfinite(column.values)]
+    is_titled = column.title.unit or _BIAS.search(_words(column)) or _VOLTAGE.search(_words(column))
+    return not is_titled and len(values) > 2 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+
+
+def _readings(table: Table, bias: Column, power: Column) -> tuple[Array, Array]:
+    pairs = np.stack([bias.values, power.values])
+    is_row = ~np.isnan(pairs).all(axis=0)
+    if (is_spoilt := is_row & ~np.isfinite(pairs).all(axis=0)).any():
+        line = table.line_of(int(is_spoilt.argmax()))
+        raise FormatError(f"line {line} lacks a voltage or a power; fill it in, or delete that line")
+    return pairs[0, is_row], pairs[1, is_row]
+
+
+def _check_text(table: Table) -> None:
+    """A spoilt row must not pass for a title or a footer."""
+    dialect, spoilt = table.structure.dialect, dict(table.footer)
+    for number, line in enumerate(table.above, 1):
+        cells = [cell for cell in dialect.split(line) if cell]
+        if (
+            any(dialect.number(cell) is not None for cell in cells[:2])
+            and len(cells) > 1
+            and all(map(_SPOILT.fullmatch, cells[:2]))
+        ):
+            spoilt[number] = line
+    if spoilt:
+        number = min(spoilt)
+        raise FormatError(
+            f"line {number}: {spoilt[number][:40]!r} is not a voltage and a power; mend or delete that line"
+        )

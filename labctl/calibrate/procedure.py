@@ -141,11 +141,9 @@ def calibrate(
         load_calibration(path if (steps or table) and path.exists() else None) or Calibration(), on_step
     )
     if table:
-        readings, most_v = (
-            read_fringe_table(as_path(table)),
-            settings.bias.max_voltage_v if settings.bias else math.inf,
-        )
-        run.take("mzm", lambda: modulator.fringe_finding(*readings, (-most_v, most_v), "Power"))
+        volts, powers = read_fringe_table(as_path(table))
+        most_v = settings.bias.max_voltage_v if settings.bias else math.inf
+        run.take("mzm", lambda: modulator.fringe_finding(volts, powers, (-most_v, most_v), "Power"))
     else:
         setup = set_up(settings, run.calibration)
         names = _chosen(setup.bench, steps)

@@ -99,10 +99,10 @@ def ask(question: str) -> str:
     return answer.strip()
 
 
-def fail(message: str) -> None:
-    """End with status 1, after a result has been shown."""
+def fail(message: str, status: int = 1) -> None:
+    """End with a failure, after a result has been shown."""
     print(f"labctl: {printable(message)}", file=sys.stderr)
-    raise typer.Exit(1)
+    raise typer.Exit(status)
 
 
 def printable(text: str) -> str:
@@ -111,14 +111,20 @@ def printable(text: str) -> str:
 
 
 class _Warnings(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.said: list[str] = []
+
     def emit(self, record: logging.LogRecord) -> None:
-        print(f"warning: {printable(record.getMessage())}", file=sys.stderr, flush=True)
+        if (message := record.getMessage()) not in self.said:
+            self.said.append(message)
+            print(f"warning: {printable(message)}", file=sys.stderr, flush=True)
 
 
 @contextlib.contextmanager
 def showing_warnings() -> Iterator[None]:
     """Those that cannot wait for a result, such as the news of an earlier run's crash."""
-    logging.getLogger("labctl").addHandler(handler := _Warnings(logging.WARNING))
+    logging.getLogger("labctl").addHandler(handler := _Warnings())
     try:
         yield
     finally:
@@ -141,6 +147,13 @@ def show(values: dict[str, Any], rows: Rows, as_json: bool) -> None:
     for warning in values.get("warnings", []):
         print(f"warning: {printable(warning)}", file=sys.stderr)
     if as_json:
+        said = [
+            each
+            for handler in logging.getLogger("labctl").handlers
+            if isinstance(handler, _Warnings)
+            for each in handler.said
+        ]
+        values = values | ({"warnings": [*said, *values["warnings"]]} if "warnings" in values else {})
         print(json.dumps(values, allow_nan=False), flush=True)
         return
     width = max((len(label) for label, _ in rows), default=0)

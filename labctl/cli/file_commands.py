@@ -1,16 +1,26 @@
 """Commands that work on files."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import labctl
-from labctl.cli.console import CalibrationFile, Force, Json, Notes, Set, overrides, progress_bar, show
+from labctl.cli.console import (
+    CalibrationFile,
+    Force,
+    Json,
+    Notes,
+    Rows,
+    Set,
+    fail,
+    overrides,
+    progress_bar,
+    show,
+)
 from labctl.cli.extras import Extras, Plot, Tracks
-from labctl.cli.reports import analysis_rows, export_rows, info_rows
+from labctl.cli.reports import analysis_rows, export_rows, info_rows, shape_rows
 from labctl.errors import InputError
-from labctl.paths import claim
 
 Map = Annotated[
     list[str] | None,
@@ -53,7 +63,9 @@ def _files_and_mapping(files: list[Path], assignments: list[str] | None) -> tupl
 def analyze(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="A recording, or with --map the files of one acquisition."),
+        typer.Argument(
+            metavar="FILE...", help="A recording, an export, or with --map the files of one acquisition."
+        ),
     ],
     estimator: Annotated[
         str | None, typer.Option(metavar="NAME", help="normalize, divide, raw or matched.")
@@ -100,23 +112,39 @@ def analyze(
 
 
 def info(
-    file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A recording, or a file that can be imported.")
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Recordings, or files that can be imported.")
     ],
     dtype: Dtype = None,
     skip_bytes: SkipBytes = 0,
     samples: SampleCount = None,
     as_json: Json = False,
 ) -> None:
-    """List the channels of a file."""
-    with progress_bar("Frames") as progress:
-        found = labctl.info(file, dtype=dtype, skip_bytes=skip_bytes, samples=samples, progress=progress)
-    shapes = {
-        f"Array {each.array or 1}": f"shape {tuple(each.shape)}"
-        for each in found.channels
-        if each.shape and len(each.shape) > 1 and (each.array or each.segments > 1)
-    }
-    show(found.to_dict(), [*info_rows(found), *shapes.items()], as_json)
+    """List the channels of files, and where their rates and units come from."""
+
+    def described(file: Path) -> tuple[dict[str, Any], Rows]:
+        with progress_bar("Frames") as progress:
+            found = labctl.info(file, dtype=dtype, skip_bytes=skip_bytes, samples=samples, progress=progress)
+        return found.to_dict(), [*info_rows(found), *shape_rows(found)]
+
+    if len(files) == 1:
+        show(*described(files[0]), as_json)
+        return
+    entries, rows, errors = [], [], []
+    for file in files:
+        try:
+            values, own_rows = described(file)
+        except InputError as error:
+            values, own_rows = {"error": str(error)}, [("Refused", str(error))]
+            errors.append(str(error))
+        entries.append({"file": str(file)} | values)
+        rows += [("", ""), ("File", str(file)), *own_rows]
+    warnings = [f"{each['file']}: {warning}" for each in entries for warning in each.get("warnings", [])]
+    cause = errors[0] + f" (and {len(errors) - 1} more)" * (len(errors) > 1) if errors else ""
+    failure = {"error": cause, "exit_status": InputError.exit_status} if errors else {}
+    show({"files": entries, "warnings": warnings} | failure, rows[1:], as_json)
+    if errors:
+        fail(cause, InputError.exit_status)
 
 
 def import_(
@@ -139,16 +167,14 @@ def import_(
 ) -> None:
     """Turn other people's files into a recording."""
     files, mapping = _files_and_mapping(files, map_)
-    settings = labctl.load_bench(bench, overrides(set_))
-    if bench:
-        claim(out, force, [bench])
     with progress_bar("Samples") as progress:
         found = labctl.import_files(
             files,
             out=out,
             mapping=mapping,
             symbols=symbols,
-            bench=settings,
+            bench=bench,
+            overrides=overrides(set_),
             dtype=dtype,
             skip_bytes=skip_bytes,
             samples=samples,

@@ -25,13 +25,49 @@ def info_rows(found: "FileInfo") -> Rows:
         parts.append(
             engineering(channel.sample_rate_hz, "Sa/s", 7) if channel.sample_rate_hz else "no sample rate"
         )
-        parts += [] if channel.min_v is None else [f"{channel.min_v:.6g} to {channel.max_v:.6g}"]
+        parts += (
+            []
+            if channel.min_v is None
+            else [f"{channel.min_v:.6g} to {channel.max_v:.6g} {channel.unit or ''}".strip()]
+        )
         rows.append((f"Channel {channel.name}", ", ".join(parts)))
+    if found.source in (None, "imported"):
+        rows += _sources(
+            "Rate from",
+            found,
+            [each.sample_rate_source or "nowhere: set scope.sample_rate_hz" for each in found.channels],
+        )
+        rows += _sources(
+            "Unit from",
+            found,
+            [each.unit_source or "nowhere: the numbers are as stored" for each in found.channels],
+        )
     if found.periods is not None:
         rows.append(("Periods", f"{found.periods}, {'complete' if found.complete else 'INCOMPLETE'}"))
+    if found.source is not None:
+        rows += [("Symbols", f"{found.symbols:,}")] if found.symbols else []
         rows.append(("Source", f"{found.source} on {found.created} by {found.software}"))
         rows += [*(found.instruments or {}).items(), *([("Notes", found.notes)] if found.notes else [])]
     return rows
+
+
+def shape_rows(found: "FileInfo") -> Rows:
+    shapes = {
+        f"Array {each.array or 1}": f"shape {tuple(each.shape)}"
+        for each in found.channels
+        if each.shape and len(each.shape) > 1 and (each.array or each.segments > 1)
+    }
+    return list(shapes.items())
+
+
+def _sources(label: str, found: "FileInfo", sources: list[str]) -> Rows:
+    about: dict[str, list[str]] = {}
+    for channel, source in zip(found.channels, sources, strict=True):
+        about.setdefault(source, []).append(channel.name)
+    return [
+        (label, source + f", for {', '.join(names[:8])}" * (len(about) > 1))
+        for source, names in about.items()
+    ]
 
 
 def export_rows(done: "Export") -> Rows:
@@ -39,4 +75,4 @@ def export_rows(done: "Export") -> Rows:
     if done.samples is not None and done.sample_rate_hz is not None:
         rows.append(("Samples", f"{done.samples:,} at {engineering(done.sample_rate_hz, 'Sa/s', 10)}"))
     rows += [(f"Channel {name}", f"{low:.6g} to {high:.6g} V") for name, (low, high) in done.limits_v.items()]
-    return rows + [("Wrote", path) for path in done.files]
+    return rows + [("Wrote", path) for path in (*done.files, done.settings_file) if path]

@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,8 +15,10 @@ from labctl.files.info import integrity_warnings, recording_info
 from labctl.paths import claim, replacing
 from labctl.progress import Progress
 from labctl.result import Result
+from recordings.description import texts_of
 from recordings.exports import arrays, sigmf, tables
 from recordings.exports.signals import Signals
+from recordings.foreign.table.exported import settings_path, stored_settings
 from recordings.reader import Recording
 
 _WRITERS = {
@@ -32,13 +33,17 @@ ENDINGS = (*_WRITERS, *_SIGMF_ENDINGS)
 
 @dataclass(frozen=True)
 class Export(Result):
-    """`samples` is for each channel, and `limits_v` has each one's least and greatest value."""
+    """`samples` is for each channel, and `limits_v` has each one's least and greatest value.
+
+    `settings_file` is the one beside a table, which holds what the table has no place for.
+    """
 
     files: list[str]
     samples: int | None = None
     sample_rate_hz: float | None = None
     limits_v: dict[str, tuple[float, float]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    settings_file: str | None = None
 
 
 def export_drive(
@@ -54,13 +59,20 @@ def export_drive(
     from labctl.files.drive import drive_signals  # late, since it needs the theory
 
     signals, limits_v = drive_signals(source, what, overrides, sample_rate_hz, granularity)
-    files = _write(signals, _claimed(out, signals.names, force, [source] if source else []), progress)
-    return Export(files, signals.samples, signals.sample_rate_hz, limits_v)
+    inputs = [source] if source else []
+    outputs, beside = _claimed(out, signals.names, force, inputs), _claimed_beside(out, force, inputs)
+    files = _write(signals, outputs, beside, progress)
+    return Export(
+        files, signals.samples, signals.sample_rate_hz, limits_v, [], str(beside) if beside else None
+    )
 
 
 def export_samples(source: Path, out: Path, force: bool, progress: Progress) -> Export:
     with Recording(source) as recording:
-        outputs = _claimed(out, recording.roles, force, [source])
+        outputs, beside = (
+            _claimed(out, recording.roles, force, [source]),
+            _claimed_beside(out, force, [source]),
+        )
         if out.suffix.lower() == ".mat" and len(recording):
             # Refused before the long check of the frames, and so without trust in any one row.
             usual = np.median(recording.table["samples"])
@@ -71,8 +83,15 @@ def export_samples(source: Path, out: Path, force: bool, progress: Progress) -> 
         channels = recording_info(recording).channels
         signals = _signals_of(recording, channels[0].samples)
         limits_v = {each.name: (each.min_v or 0.0, each.max_v or 0.0) for each in channels}
-        files = _write(signals, outputs, progress)
-        return Export(files, signals.samples, signals.sample_rate_hz, limits_v, integrity_warnings(recording))
+        files = _write(signals, outputs, beside, progress)
+        return Export(
+            files,
+            signals.samples,
+            signals.sample_rate_hz,
+            limits_v,
+            integrity_warnings(recording),
+            str(beside) if beside else None,
+        )
 
 
 def _signals_of(recording: Recording, samples: int) -> Signals:
@@ -84,8 +103,7 @@ def _signals_of(recording: Recording, samples: int) -> Signals:
                 raise InputError(f"{recording.path} changed while it was read; export it again")
             yield [frame.channels[name].volts() for name in names]
 
-    texts = {name: getattr(header, name) for name in ("notes", "software", "created")}
-    texts |= {name: json.dumps(getattr(header, name)) for name in ("settings", "calibration", "instruments")}
+    texts = texts_of(header, recording.segment_starts())
     extras = {} if header.symbols is None else {"symbols": header.symbols}
     return Signals(
         recording.roles, samples, header.sample_rate_hz, pieces, *recording.segments(), texts, extras
@@ -100,7 +118,16 @@ def _claimed(
     return {group: [claim(path, force, inputs) for path in paths] for group, paths in outputs.items()}
 
 
-def _write(signals: Signals, outputs: dict[tuple[str, ...], list[Path]], progress: Progress) -> list[str]:
+def _claimed_beside(out: Path, force: bool, inputs: list[Path]) -> Path | None:
+    """The settings of an earlier table of that name go with it."""
+    if out.suffix.lower() not in (".csv", ".txt"):
+        return None
+    return claim(path := settings_path(out), force or stored_settings(path) is not None, inputs)
+
+
+def _write(
+    signals: Signals, outputs: dict[tuple[str, ...], list[Path]], beside: Path | None, progress: Progress
+) -> list[str]:
     """No file gets its name until all are written."""
     done = 0
 
@@ -112,6 +139,8 @@ def _write(signals: Signals, outputs: dict[tuple[str, ...], list[Path]], progres
 
     watched = dataclasses.replace(signals, pieces=counted)
     with contextlib.ExitStack() as stack:
+        if beside:
+            tables.write_settings(stack.enter_context(replacing(beside)), signals)
         for names, paths in outputs.items():
             drafts = [stack.enter_context(replacing(path)) for path in paths]
             if writer := _WRITERS.get(paths[0].suffix.lower()):

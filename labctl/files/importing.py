@@ -10,19 +10,26 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from dsp.base import Array
-from labctl.bench.load import as_bench, files_of
+from labctl.bench.load import Overrides, build_bench, files_of, load_bench, settings_of
 from labctl.bench.schema import Bench
 from labctl.errors import BenchError, InputError, public_errors
 from labctl.files.arrays import symbols_of
 from labctl.files.header import new_header
 from labctl.files.info import FileInfo, channel_notes, recording_info
 from labctl.files.named_patterns import prbs_order, prbs_symbols
-from labctl.files.segment_times import UNUSED_INTERVAL, assumed_times_s
+from labctl.files.restoring import description_of, own_roles, restored_frames, restored_header
+from labctl.files.segment_times import INTERVAL_KEY, UNUSED_INTERVAL, assumed_times_s
 from labctl.paths import PathLike, as_paths, claim, replacing
 from labctl.progress import Progress, silent
 from recordings.foreign.channel import Channel
 from recordings.foreign.detect import read_foreign
-from recordings.foreign.joining import assign_roles, common_rate_hz, joined_frames, segment_times_s
+from recordings.foreign.joining import (
+    assign_roles,
+    check_roles,
+    common_rate_hz,
+    joined_frames,
+    segment_times_s,
+)
 from recordings.model import Frame, Header, StorageError
 from recordings.reader import Recording
 from recordings.stretch import Part, parts_between
@@ -42,14 +49,29 @@ class Reading:
     stop_s: float | None = None
 
 
+@dataclass(frozen=True)
+class Imported:
+    """A recording that is still in its files, with the parts of them that it has, and its settings."""
+
+    header: Header
+    frames: Iterator[Frame]
+    parts: list[Part]
+    bench: Bench
+
+    @property
+    def samples(self) -> int:
+        return sum(part.end - part.first for part in self.parts)
+
+
 @public_errors()
 def import_files(
     paths: PathLike | Sequence[PathLike],
     *,
     out: PathLike,
-    mapping: Mapping[str, str],
+    mapping: Mapping[str, str] | None = None,
     symbols: PathLike | ArrayLike | None = None,
     bench: Bench | PathLike | None = None,
+    overrides: Overrides | None = None,
     dtype: str | None = None,
     skip_bytes: int = 0,
     samples: int | None = None,
@@ -63,12 +85,15 @@ def import_files(
 
     A channel may have NumPy's indexing, as in "data[:,0]". With a `dtype`, `samples` bare samples follow a
     header of `skip_bytes`. `start_s` and `stop_s` keep a stretch, whose first sample becomes time zero.
+
+    An export of labctl's own needs no mapping, symbols or bench. `overrides` change the settings.
     """
     sources = as_paths(paths)
     path = claim(out, force, [*sources, *files_of(symbols, bench)])
-    header, frames, total = foreign_recording(
-        sources, mapping, symbols, bench, Reading(dtype, skip_bytes, samples, start_s, stop_s), notes
-    )
+    reading = Reading(dtype, skip_bytes, samples, start_s, stop_s)
+    found = foreign_recording(sources, mapping or {}, symbols, bench, overrides or {}, reading, notes)
+    claim(out, force, files_of(found.bench))
+    header, frames, total = found.header, found.frames, found.samples
     first, done = next(frames), 0
     try:
         with replacing(path) as draft, RecordingWriter(draft, header, first) as writer:
@@ -88,17 +113,48 @@ def foreign_recording(
     mapping: Mapping[str, str],
     symbols: PathLike | ArrayLike | None,
     bench: Bench | PathLike | None,
+    overrides: Overrides,
     reading: Reading,
     notes: str,
-) -> tuple[Header, Iterator[Frame], int]:
-    """The header, the frames and the number of samples."""
+) -> Imported:
     if not sources:
         raise InputError("no file was given; name one or more")
+    settings = load_bench(bench, overrides) if bench is not None else None  # a slip in it is told at once
     bare = (reading.dtype, reading.skip_bytes, reading.samples)
     files = [(source, read_foreign(source, *bare)[1]) for source in sources]
-    roles = assign_roles(files, {role: str(name) for role, name in mapping.items()})
-    return joined_recording(
-        roles, [source.name for source in sources], symbols, as_bench(bench), reading, notes
+    if roles := None if mapping else own_roles(files):
+        check_roles(roles)
+    else:
+        roles = assign_roles(files, {role: str(name) for role, name in mapping.items()})
+    names = [source.name for source in sources]
+    if not (description := description_of(list(roles.values()))):
+        return joined_recording(
+            roles, names, symbols, settings or load_bench(None, overrides), reading, notes
+        )
+    given = [
+        *overrides,
+        *(
+            f"{name}.{key}"
+            for name, table in settings_of(settings).items()
+            if isinstance(table, dict)
+            for key in table
+        ),
+    ]
+    settings = settings or build_bench(description.header.settings, overrides)
+    # The settings have the rate that was asked for, and the scope may have given another.
+    rate_hz = settings.scope.sample_rate_hz if RATE_KEY in given else common_rate_hz(roles)
+    timing = {RATE_KEY: rate_hz or settings.scope.sample_rate_hz} | (
+        {} if INTERVAL_KEY in given else {INTERVAL_KEY: None}
+    )
+    found = joined_recording(
+        roles, names, symbols, build_bench(settings_of(settings), timing), reading, notes
+    )
+    period = settings.sweep.period_s * found.header.sample_rate_hz
+    return Imported(
+        restored_header(description, found.header, settings, given),
+        restored_frames(description, found.frames, found.parts, period),
+        found.parts,
+        settings,
     )
 
 
@@ -109,11 +165,15 @@ def joined_recording(
     bench: Bench,
     reading: Reading,
     notes: str = "",
-) -> tuple[Header, Iterator[Frame], int]:
+) -> Imported:
     """`names` are those of the files that the channels come from."""
     if roles.keys() <= {"sync", "reference"}:
         raise InputError(f"a {min(roles)} channel alone holds nothing to analyse; map i, iq or apd as well")
     rate_hz, remarks = common_rate_hz(roles), channel_notes(roles.values())
+    rate_source = next(
+        (f"the imported file ({each.rate_source})" for each in roles.values() if each.rate_source),
+        "the import",
+    )
     starts_s = [channel.start_s for channel in roles.values() if channel.start_s is not None]
     if rate_hz and starts_s and (skew := (max(starts_s) - min(starts_s)) * rate_hz) > 1.5:
         remarks.append(f"The channels start {skew:.3g} samples apart, and were joined as if they did not.")
@@ -121,11 +181,13 @@ def joined_recording(
         f"sweep.{key}" for key in ("bandwidth_hz", "period_s") if key not in bench.sweep.model_fields_set
     ]
     if "sample_rate_hz" in bench.scope.model_fields_set:
+        remarks = [remark for remark in remarks if RATE_KEY not in remark]
         if rate_hz and not math.isclose(rate_hz, bench.scope.sample_rate_hz, rel_tol=1e-6):
             remarks.append(f"The file's sample rate of {rate_hz:.7g} Hz gave way to {RATE_KEY}.")
-        rate_hz = bench.scope.sample_rate_hz
+        rate_hz, rate_source = bench.scope.sample_rate_hz, RATE_KEY
     elif rate_hz is None:
         rate_hz, assumed = bench.scope.sample_rate_hz, [*assumed, RATE_KEY]
+        rate_source = "nowhere: it was assumed"
         remarks.append(f"The file gives no sample rate, so {rate_hz:g} Hz was assumed. Set {RATE_KEY}.")
     parts, timing = _timed_parts(roles, rate_hz, bench, reading, remarks)
     levels: Array | None
@@ -138,12 +200,18 @@ def joined_recording(
         "kind": "imported",
         "files": names,
         "channels": {role: channel.name for role, channel in roles.items()},
+        "units": {
+            name: channel.unit
+            for role, channel in roles.items()
+            for name in ("iq" if role == "iq" else [role])
+        },
+        "rate_source": rate_source,
         "assumed": assumed,
         **timing,
         "notes": remarks,
     }
     header = new_header(rate_hz, bench, origin, levels, notes)
-    return header, joined_frames(roles, parts, rate_hz), sum(part.end - part.first for part in parts)
+    return Imported(header, joined_frames(roles, parts, rate_hz), parts, bench)
 
 
 def _timed_parts(

@@ -44,6 +44,17 @@ class Waveform:
         return np.array(self.volts, dtype, copy=copy)
 
 
+class _Waveforms(dict[str, Waveform]):
+    """A channel also answers to its title with the unit, as in "CH1 mV", and an export to "symbols"."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.unlisted: dict[str, Waveform] = {}
+
+    def __missing__(self, name: str) -> Waveform:
+        return self.unlisted[name]
+
+
 @public_errors()
 def read(
     path: PathLike, *, dtype: str | None = None, skip_bytes: int = 0, samples: int | None = None
@@ -60,11 +71,13 @@ def read(
             math.prod(each.array.shape) if each.array and each.refusal else each.samples for each in channels
         ),
     )
-    waveforms: dict[str, Waveform] = {}
+    waveforms = _Waveforms()
     for number, channel in enumerate(channels, 1):
-        waveforms[f"{channel.name} ({number})" if channel.name in waveforms else channel.name] = _of_channel(
-            channel
-        )
+        waveform = _of_channel(channel)
+        waveforms[f"{channel.name} ({number})" if channel.name in waveforms else channel.name] = waveform
+        waveforms.unlisted = dict.fromkeys(channel.other_names, waveform) | waveforms.unlisted
+        if channel.export and (symbols := channel.export.header.symbols) is not None:
+            waveforms.unlisted["symbols"] = Waveform(symbols, None)
     return waveforms
 
 

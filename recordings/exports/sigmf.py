@@ -29,7 +29,9 @@ def write_pair(meta_path: Path, data_path: Path, signals: Signals, names: Sequen
             data = np.stack(columns, axis=1, dtype="<f4").data
             digest.update(data)
             file.write(data)
-    texts = dict(signals.texts)
+    texts = signals.as_texts()
+    if names[0] == (first := next(iter(plan(meta_path, signals.names))))[0]:
+        texts["others"] = json.dumps([name for name in signals.names if name not in first])
     about = {
         "core:version": "1.2.0",
         "core:datatype": "cf32_le" if len(names) == 2 else "rf32_le",

@@ -1,5 +1,6 @@
 """What every writer takes."""
 
+import json
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -18,3 +19,9 @@ class Signals:
     segment_times_s: Array
     texts: dict[str, str] = field(default_factory=dict)
     arrays: dict[str, Array] = field(default_factory=dict)
+
+    def as_texts(self) -> dict[str, str]:
+        """All the extras, for a format with no place for arrays."""
+        return self.texts | {
+            name: json.dumps(array.tolist(), separators=(",", ":")) for name, array in self.arrays.items()
+        }

@@ -1,12 +1,14 @@
 """Samples and results as text."""
 
 import csv
+import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from recordings.description import FILE_FORMAT, FILE_VERSION
 from recordings.exports.signals import Signals
 from recordings.model import Array
 
@@ -35,6 +37,20 @@ def write_txt(path: Path, signals: Signals) -> None:
     with path.open("w", newline="\r\n", encoding="ascii") as file:
         for columns in _short_pieces(signals):
             file.write(_lines(",".join([_VOLTS] * len(columns)), columns))
+
+
+def write_settings(path: Path, signals: Signals) -> None:
+    """What a table has no place for, unless scripts that read it are to stumble over a header."""
+    about = {
+        "format": FILE_FORMAT,
+        "version": FILE_VERSION,
+        "channels": signals.names,
+        "samples": signals.samples,
+        "sample_rate_hz": signals.sample_rate_hz,
+        "segment_starts": signals.segment_starts.tolist(),
+        "segment_times_s": signals.segment_times_s.tolist(),
+    }
+    path.write_text(json.dumps(about | signals.as_texts(), indent=1) + "\n", encoding="ascii")
 
 
 def _short_pieces(signals: Signals) -> Iterator[list[Array]]:

@@ -58,6 +58,8 @@ def read_npz(path: Path) -> list[Channel]:
             raise FormatError(f"it unpacks to over {MOST_LOADED_BYTES // 10**9} GB; save it with numpy.savez")
         if "[Content_Types].xml" in archive.namelist():
             raise FormatError("it is a workbook or a document; save the sheet as CSV")
+        if not any(name.endswith(".npy") for name in archive.namelist()):
+            raise FormatError("it is a zip archive; unpack it first")
         for member in archive.infolist():
             if not member.filename.endswith(".npy"):
                 continue

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from recordings.description import Description
 from recordings.model import Array, FormatError
 
 PIECE_SAMPLES = 1 << 20
@@ -149,6 +150,9 @@ class Channel:
     It is the whole of `array`, or with `is_part` one of its rows or columns. `refusal` says why it cannot be
     mapped without an index, and `segments` then holds a single line of the array. Channels that are
     `is_numbered_last` leave the numbers of a file's vectors and matrices alone.
+
+    The two sources say where the file states the rate and the `unit`, which is None if it states none.
+    `other_names` pick it too. `export` is what labctl wrote beside the samples, if the file is its own.
     """
 
     name: str
@@ -163,6 +167,11 @@ class Channel:
     is_part: bool = False
     refusal: str = ""
     is_numbered_last: bool = False
+    rate_source: str | None = None
+    unit: str | None = None
+    unit_source: str | None = None
+    other_names: tuple[str, ...] = ()
+    export: Description | None = None
 
     def __post_init__(self) -> None:
         if not self.segments or not all(len(segment) for segment in self.segments):

@@ -11,7 +11,7 @@ from recordings.foreign.channel import MAX_SEGMENTS, Channel
 from recordings.foreign.index import Index, parse_index
 from recordings.foreign.naming import ELEMENT
 from recordings.foreign.picking import as_own_array, picked
-from recordings.foreign.table.units import split_unit
+from recordings.foreign.units import split_unit
 from recordings.model import FormatError
 
 Files = list[tuple[Path, list[Channel]]]
@@ -89,6 +89,7 @@ class Catalogue:
         for path, channels in files:
             plain = [channel for channel in channels if not channel.is_numbered_last] or channels
             for prefix in (path.stem, path.name):
+                named |= {f"{prefix}:{name}": channel for channel in channels for name in channel.other_names}
                 named |= {f"{prefix}:{channel.name}": channel for channel in channels}
                 if len(plain) == 1 and not prefix.isdigit():
                     named[prefix] = plain[0]
@@ -96,6 +97,9 @@ class Catalogue:
         unique = {channel.name: channel for _, channel in self._listed if counts[channel.name] == 1}
         # Numbers that repeat from file to file mean nothing, and then all numbers count across the files.
         numbers_clash = any(name.isdigit() and count > 1 for name, count in counts.items())
+        others = {name: channel for _, channel in self._listed for name in channel.other_names}
+        repeats = Counter(name for _, channel in self._listed for name in set(channel.other_names))
+        named = {name: channel for name, channel in others.items() if repeats[name] == 1} | named
         return named | {
             name: channel for name, channel in unique.items() if not (numbers_clash and name.isdigit())
         }

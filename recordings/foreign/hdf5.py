@@ -13,6 +13,7 @@ from recordings.foreign.channel import Channel, Source, StoredArray
 from recordings.foreign.naming import MOST_ELEMENTS, MOST_INFLATION, named_channels
 from recordings.model import Array, FormatError
 from recordings.opening import HDF5_ERRORS
+from recordings.vetting import vet
 
 _MOST_LOADED_BYTES = 64_000_000  # a larger matrix is read row by row
 
@@ -43,6 +44,7 @@ class _Line:
 
 
 def read_hdf5(path: Path) -> list[Channel]:
+    vet(path)
     file, size = h5py.File(path, "r"), path.stat().st_size
     if "format_version" in file.attrs and "frames" in file:
         raise FormatError("it is a labctl recording already; give it alone, without --map")
@@ -62,7 +64,7 @@ def read_hdf5(path: Path) -> list[Channel]:
     seen: set[h5py.HLObject] = set()
     for name, item in [("", file), *items.items()]:
         prefix = f"{name.replace('/', '.')}." if name else ""
-        arrays |= {prefix + key: value for key, value in _number_attributes(item).items()}
+        arrays |= {prefix + key: value for key, value in (_number_attributes(item) | _units(item)).items()}
         if name in datasets and not name.startswith("#"):
             arrays[name.replace("/", ".")] = _array(item, is_matlab)
         elif is_matlab and _is_references(item) and not name.startswith("#"):
@@ -129,6 +131,16 @@ def _number_attributes(item: h5py.Group | h5py.Dataset) -> dict[str, Array]:
     }
 
 
+def _units(item: h5py.Group | h5py.Dataset) -> dict[str, Array]:
+    stated = {key: np.ravel(item.attrs[key]) for key in item.attrs if key.lower() in ("unit", "units")}
+    texts = {key: values[0] for key, values in stated.items() if len(values) == 1}
+    return {
+        key: np.array(text.decode(errors="replace") if isinstance(text, bytes) else str(text))
+        for key, text in texts.items()
+        if isinstance(text, str | bytes)
+    }
+
+
 def _array(dataset: h5py.Dataset, is_matlab: bool) -> Array | StoredArray:
     """MATLAB stores its arrays transposed, and they get its own shape back."""
     long_axes, way = sum(length > 1 for length in dataset.shape), -1 if is_matlab else 1
@@ -165,5 +177,8 @@ def _keysight_channel(group: h5py.Group) -> list[Channel]:
             about.get("YOrg", 0.0) - middle * scale_v if is_codes else 0.0,
             about.get("XOrg"),
             binary.rising([float(np.ravel(each.attrs.get("SegmentedTimeTag", 0))[0]) for each in datasets]),
+            rate_source='the attribute "XInc"',
+            unit="V",
+            unit_source="Keysight's convention",
         )
     ]

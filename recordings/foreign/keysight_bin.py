@@ -44,6 +44,7 @@ def read_bin(path: Path) -> list[Channel]:
             binary.rate_of(binary.as_typed(group[0].interval_s)),
             start_s=-group[0].start_s if is_rigol else group[0].start_s,
             segment_times_s=binary.rising([record.time_s for record in group]),
+            unit_source=None if group[0].samples.dtype.kind == "f" else "none: it is digital",
         )
         for number, group in enumerate(groups, 1)
     ]

@@ -15,8 +15,9 @@ from recordings.model import Array, FormatError
 _HEADER_BYTES = 128
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _MATRIX, _COMPRESSED = 14, 15  # types of elements
-_CELL, _STRUCTURE, _NUMERIC = 1, 2, range(6, 16)  # classes of arrays
+_CELL, _STRUCTURE, _TEXT, _NUMERIC = 1, 2, 4, range(6, 16)  # classes of arrays
 _IS_COMPLEX = 0x800
+_WIDE_TEXTS = {4: "utf-16", 17: "utf-16", 18: "utf-32"}
 
 
 def read_mat(path: Path) -> list[Channel]:
@@ -52,7 +53,7 @@ def _elements(data: Array, order: str) -> Iterator[tuple[int, Array]]:
 
 
 def _arrays(data: Array, order: str, name: str | None, too_long: list[str]) -> dict[str, Array]:
-    """Under MATLAB's names: `s.field`, `s(3).field`, `c{3}`. Text and objects are passed over."""
+    """Under MATLAB's names: `s.field`, `s(3).field`, `c{3}`. Objects are passed over."""
     if not len(data):
         return {}
     parts = _elements(data, order)
@@ -62,10 +63,14 @@ def _arrays(data: Array, order: str, name: str | None, too_long: list[str]) -> d
         return values.view(order + _TYPES[kind])
 
     flags = int(numbers()[0])
-    if flags & 0xFF not in (_CELL, _STRUCTURE, *_NUMERIC):
+    if flags & 0xFF not in (_CELL, _STRUCTURE, _TEXT, *_NUMERIC):
         return {}
     shape, own_name = numbers().tolist(), binary.label_of(next(parts)[1].tobytes())
     name = own_name if name is None else name
+    if flags & 0xFF == _TEXT:
+        kind, text = next(parts, (0, data[:0]))
+        encoding = _WIDE_TEXTS[kind] + ("-le" if order == "<" else "-be") if kind in _WIDE_TEXTS else "utf-8"
+        return {name: np.array(text.tobytes().decode(encoding, "replace"))}
     if flags & 0xFF in _NUMERIC:
         values = numbers() + 1j * numbers() if flags & _IS_COMPLEX else numbers()
         return {name: values.reshape(shape, order="F")}

@@ -4,10 +4,10 @@ import contextlib
 import json
 from pathlib import Path
 
+from recordings.description import MOST_BYTES
 from recordings.foreign.channel import sibling
 from recordings.text import read_text
 
-MOST_META_BYTES = 64_000_000
 _ENDINGS = {
     ".sigmf-data": ".sigmf-meta",
     ".sigmf-meta": ".sigmf-data",
@@ -24,7 +24,7 @@ def other_half(path: Path) -> Path | None:
     name = ending and path.name[: -len(ending)] + _ENDINGS[ending]
     if path.suffix.lower() in (".sigmf-meta", ".json") and path.is_file():
         with contextlib.suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
-            name = str(json.loads(read_text(path, MOST_META_BYTES))["global"]["core:dataset"])
+            name = str(json.loads(read_text(path, MOST_BYTES))["global"]["core:dataset"])
     with contextlib.suppress(OSError, ValueError):
         return sibling(path, name) if name else None
     return None

@@ -23,7 +23,7 @@ def as_own_array(channel: Channel) -> Channel:
             raise FormatError(f"the shape is {shape}, and samples lie along its last axis; slice that one")
         return segments[place[0] if len(shape) > 1 else 0]
 
-    return dataclasses.replace(channel, array=StoredArray(shape, line))
+    return dataclasses.replace(channel, array=StoredArray(shape, line, tuple(channel.notes)))
 
 
 def picked(source: Channel, name: str, title: str, index: Index, is_transposed: bool) -> Channel:
@@ -53,6 +53,7 @@ def picked(source: Channel, name: str, title: str, index: Index, is_transposed: 
         source.start_s + samples[0] / rate_hz if rate_hz and source.start_s is not None else None,
         _times_s(source, array, ranges[0]) if order[:-1] == [0] else None,
         notes,
+        unit=None if array.is_in_volts else source.unit,
     )
 
 

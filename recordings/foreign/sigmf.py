@@ -1,5 +1,6 @@
 """SigMF: a pair of files, or the tar archive of one. Each capture is a segment. Values stay in counts."""
 
+import dataclasses
 import json
 import re
 import tarfile
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from recordings.description import EXPORTED, MOST_BYTES, described_by
 from recordings.foreign import binary
 from recordings.foreign.channel import (
     MAX_CHANNELS,
@@ -18,7 +20,6 @@ from recordings.foreign.channel import (
     Source,
     sibling,
 )
-from recordings.foreign.pairs import MOST_META_BYTES
 from recordings.model import FormatError
 from recordings.text import read_text
 
@@ -29,7 +30,7 @@ def read_pair(path: Path) -> list[Channel]:
     """From either file."""
     is_data = path.suffix.lower() == ".sigmf-data"
     meta_path = sibling(path, f"{path.stem}.sigmf-meta") if is_data else path
-    meta = json.loads(read_text(meta_path, MOST_META_BYTES))
+    meta = json.loads(read_text(meta_path, MOST_BYTES))
     if not is_data:
         path = sibling(path, meta["global"].get("core:dataset", f"{path.stem}.sigmf-data"))
     return _channels(meta, path, 0, path.stat().st_size)
@@ -39,7 +40,7 @@ def read_archive(path: Path) -> list[Channel]:
     with tarfile.open(path, "r:") as archive:
         members = {member.name: member for member in archive if member.isfile()}
     names = [name.removesuffix("-meta") for name in members if name.endswith(".sigmf-meta")]
-    if len(names) != 1 or members[f"{names[0]}-meta"].size > MOST_META_BYTES:
+    if len(names) != 1 or members[f"{names[0]}-meta"].size > MOST_BYTES:
         raise FormatError(f"the archive holds {len(names)} SigMF recordings; unpack it, and give one of them")
     meta, data = members[f"{names[0]}-meta"], members[f"{names[0]}-data"]
     return _channels(
@@ -67,9 +68,28 @@ def _channels(meta: dict[str, Any], path: Path, at: int, size: int) -> list[Chan
             for offset, length in spans
         ]
         channels.append(
-            Channel(str(number + 1), segments, rate_hz, segment_times_s=_times_s(captures, rate_hz))
+            Channel(
+                str(number + 1),
+                segments,
+                rate_hz,
+                segment_times_s=_times_s(captures, rate_hz),
+                rate_source='"core:sample_rate"' if rate_hz else None,
+            )
         )
-    return channels
+    return _as_exported(channels, about)
+
+
+def _as_exported(channels: list[Channel], about: dict[str, Any]) -> list[Channel]:
+    texts = {key.removeprefix("labctl:"): text for key, text in about.items() if key.startswith("labctl:")}
+    texts |= {"software": about.get("core:recorder"), "notes": about.get("core:description", "")}
+    if len(channels) > 1 or not (description := described_by(texts)):
+        return channels
+    name = "".join(texts["channels"])
+    return [
+        dataclasses.replace(
+            channels[0], name=name, unit="V", unit_source=EXPORTED, other_names=("1",), export=description
+        )
+    ]
 
 
 def _spans(captures: list[dict[str, Any]], at: int, size: int, sample_bytes: int) -> list[tuple[int, int]]:

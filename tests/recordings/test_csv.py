@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import labctl
 from recordings.foreign.detect import read_foreign
-from recordings.foreign.table import reading, rows
+from recordings.foreign.table import loading, rows
 from recordings.foreign.table.cells import Dialect
 from recordings.foreign.table.compiled import parse_block
 from recordings.foreign.table.structure import Structure
@@ -118,6 +118,28 @@ LAYOUTS = {
         LECROY.format(1, 200) + "#1,24-Feb-2016 16:34:36,0  \nTime,Ampl\n" + body("{t:.7e},{a}"),
         ["Ampl"],
     ),
+    "yokogawa, four channels": (
+        "TraceName,CH1,CH2,CH3,CH4,\nVUnit,V,mV,A,A,\nHResolution,4e-9,4e-9,4e-9,4e-9,\nHOffset,-2e-7,-2e-7,-2e-7,-2e-7,\n"
+        "HUnit,s,s,s,s,\n" + body(",{a},{mb:.0f},{a},{b}"),
+        [*TWO, "CH3", "CH4"],
+    ),
+    "yokogawa with times": ("TraceName,CH1,CH2\nVUnit,V,V\nHUnit,us,us\n" + body("{us:.3f},{a},{b}"), TWO),
+    "an interval in the unit of time": ("XUnits,ns\nXInc,4\nXOrg,-200\nCH1,CH2\n" + body("{a},{b}"), TWO),
+    "hantek": ("#timebase=100000(ps),#voltbase=500000(uV)\n" + body("{t:E},{ma:.3f}"), ["1"]),
+    "hantek in volts": (
+        "#timebase=100000(ns)\n,#voltbase=500000(mv/100)\n#size=200\n" + body("{t:E},{a}"),
+        ["1"],
+    ),
+    "settings above the columns": ("scale: 20 (ns),range: 500 (mV)\n" + body("{t:E},{a}"), ["1"]),
+    "settings below the titles": (
+        "t (us),CH1 (mV)\ngain=2\n# samples follow\n" + body("{us:.3f},{ma:.0f}"),
+        ["CH1"],
+    ),
+    "a rule below the titles": ("t/us  CH1/mV\n-----  ------\n" + body("{us:.3f}  {ma:.0f}"), ["CH1"]),
+    "types below the titles": ("t/us,CH1/mV\ndouble,double\n" + body("{us:.3f},{ma:.0f}"), ["CH1"]),
+    "units after a blank": ("Time us,CH1 mV,CH2 mV\n" + body("{us:.3f},{ma:.0f},{mb:.0f}"), TWO),
+    "units and cells after blanks": ("Time us CH1 mV CH2 V\n" + body("{us:.3f} {ma:.0f} {b}"), TWO),
+    "units in titles and in cells": ("t (us),CH1 (mV)\n" + body("{us:.3f}us,{ma:.0f}mV"), ["CH1"]),
     "tektronix tds": (beside(TDS), ["CH1"]),
     "tektronix tds, two channels": (beside(TDS, 2), ["CH1", "CH1"]),
     "tektronix dpo": (beside(DPO), ["1"]),
@@ -129,7 +151,7 @@ def read(request, tmp_path, monkeypatch):
     if request.param == "compiled":
         monkeypatch.setattr(rows, "COMPILED_FROM_BYTES", 0)
         monkeypatch.setattr(rows, "BLOCK_BYTES", 301)
-        monkeypatch.setattr(reading, "_HEAD_BYTES", (4000, 1 << 19))
+        monkeypatch.setattr(loading, "_HEAD_BYTES", (4000, 1 << 19))
 
     def channels(text, encoding="utf-8"):
         (tmp_path / "table").write_bytes(text.encode(encoding))
@@ -276,18 +298,80 @@ def test_a_logic_column_whose_letters_come_late_is_hexadecimal(read):
     assert channels[1].segments[0][-2:].tolist() == [1, 26]
 
 
-@pytest.mark.parametrize("row", ["{a}", "{n},{a}", "{a};sent", "row {n},{a}"])
-def test_symbols_may_have_an_index_or_text_beside_them(tmp_path, row):
-    (tmp_path / "levels").write_text("Pattern 7\n" + body(row))
-    np.testing.assert_array_equal(read_symbols(tmp_path / "levels"), A)
+@pytest.mark.parametrize(
+    ("title", "encoding"),
+    [
+        ("Время, мкс;Канал 1, мВ", "cp1251"),
+        ("t (мкс);U (мВ)", "cp1251"),
+        ("时间（微秒）;通道1（毫伏）", "gbk"),
+        ("時間［μs］;電圧（mV）", "cp932"),
+        ("Zeit/µs;Größe/mV", "cp1252"),
+        ("Time【us】;CH1【㎷】", "utf-8"),
+    ],
+)
+def test_units_in_other_scripts(read, title, encoding):
+    check_waveform(channels := read(f"{title}\n" + body("{us:.3f};{ma:.0f}"), encoding))
+    assert (channels[0].notes, channels[0].name in title) == ([], True)
 
 
-@pytest.mark.parametrize("cell", ["NaN", "#DIV/0!", "n/a", "about 0.1"])
-@pytest.mark.parametrize("line", [2, 3])
-def test_a_spoilt_symbol_is_not_skipped(tmp_path, cell, line):
-    (tmp_path / "levels").write_text("level\n" + "0.4\n" * (line - 2) + f"{cell}\n1\n0.7\n")
-    with pytest.raises(FormatError, match=f"line {line}"):
-        read_symbols(tmp_path / "levels")
+@pytest.mark.parametrize(
+    ("title", "unknown"),
+    [
+        ("Time (ticks),CH1 (V)", "ticks"),
+        ("Time Ticks,CH1 (V)", None),
+        ("Time tix,CH1 (V)", "tix"),
+        ("Time (s),CH1 (furlong)", "furlong"),
+        ("Time,CH1\n(s),(dBm)", "(dBm)"),
+        ("VUnit,div\nTime,CH1", "div"),
+        ("Time (s),CH1 (a.u.)", None),
+        ("Time (s),V(out)", None),
+    ],
+)
+def test_a_unit_that_is_not_understood_is_named(read, title, unknown):
+    (channel,) = read(f"{title}\n" + body("{t:e},{a}"))
+    assert [f"{unknown!r}, was not understood" in note for note in channel.notes] == [True] * bool(unknown)
+
+
+@pytest.mark.parametrize("cell", ["", "NaN"])
+@pytest.mark.parametrize("count", [1, 2])
+def test_first_rows_with_no_time_leave_the_titles_alone(read, cell, count):
+    for lost in (f"{cell},0.5,7\n", f"{cell},5,7\n"):
+        channels = read("Time (us),CH1 (mV),CH2 (mV)\n" + lost * count + body("{us:.3f},{ma:.0f},{mb:.0f}"))
+        check_waveform(channels)
+        assert [(each.name, f"line {count + 2}" in each.notes[0]) for each in channels] == [
+            ("CH1", True),
+            ("CH2", True),
+        ]
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("#CHANNEL:CH{c}\n#SIZE=200\nIndex,Time(s),Volt(V)\n", "{m},{t:e},{a}"),
+        ("Time (us),CH{c} (mV)\n", "{us:.3f},{ma:.0f}"),
+        ("\nSource,CH{c}\nVertical Units,mV\nTime,Ampl\n", "{t:e},{ma:.0f}"),
+        ("# CH{c}\n", "{t:e} {a}"),
+        ("Channel: CH{c}\ndt = 4 ns\nt0 = -200 ns\n", "{a}"),
+    ],
+)
+def test_channels_one_under_another(read, header, row):
+    second = row.replace("{a", "{b").replace("{ma", "{mb")
+    channels = read(header.format(c=1) + body(row) + header.format(c=2) + body(second))
+    check_waveform(channels)
+    assert [(each.name, each.notes) for each in channels] == [("CH1", []), ("CH2", [])]
+
+
+def test_a_header_that_only_comes_again_joins_the_rows(read):
+    check_waveform(channels := read(with_line(100, "Time,CH1,CH2", CLEAN.splitlines()[99])))
+    assert [each.notes for each in channels] == [[], []]
+    (channel,) = read(("#CHANNEL:CH1\n" + body("{a}")) * 2)
+    assert (channel.samples, "comes again above line 203" in channel.notes[0]) == (400, True)
+
+
+def test_a_title_still_picks_its_channel(cli):
+    Path("a.csv").write_text(LAYOUTS["units after a blank"][0])
+    np.testing.assert_allclose(labctl.read("a.csv")["CH2 mV"].volts, B)
+    assert labctl.import_files("a.csv", out="r.h5", mapping={"i": "CH2 mV"}).channels[0].max_v == B.max()
 
 
 def test_a_table_past_the_limit_is_refused_from_its_first_lines(cli):

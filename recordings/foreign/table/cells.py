@@ -5,12 +5,13 @@ import math
 import re
 from dataclasses import dataclass
 
-from recordings.foreign.table.units import quantity
+from recordings.foreign.units import plain, quantity
 
 HEXADECIMAL = re.compile(r"(?:0[xX])?([0-9A-Fa-f]{1,13})[hH]?")
 _NO_VALUE = {"", "-", "--", "---", "nan", "+nan", "-nan", "na", "n/a", "#n/a", "null"}
 _PADDING = " \t\0\x1a\ufeff\"'"
-_ENDS_IN_UNIT = re.compile(r"\d ?[pnuµμmk]?[sV]$")
+ENDS_IN_UNIT = re.compile(r"\d ?[pnuµμmk]?[sV]$")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|[A-Z]+[!?])")
 
 
 @dataclass(frozen=True)
@@ -47,13 +48,13 @@ class Dialect:
 def _unusual(cell: str) -> float | None:
     if cell.lower() in _NO_VALUE:
         return math.nan
-    cell = cell.replace("\u2212", "-").replace("∞", "inf")
+    cell = plain(cell).replace("\u2212", "-").replace("∞", "inf")
     if cell[:2].lower() == "0x":
         return hexadecimal(cell)
     try:
         return float(cell)
     except ValueError:
-        return quantity(cell) if _ENDS_IN_UNIT.search(cell) else None
+        return quantity(cell) if ENDS_IN_UNIT.search(cell) else None
 
 
 def hexadecimal(cell: str) -> float | None:
@@ -65,4 +66,18 @@ def hexadecimal(cell: str) -> float | None:
 def is_blank(line: str) -> bool:
     """Or a comment."""
     text = line.strip(_PADDING + ",;|\f")
-    return not text or text.startswith(("#", "%", "//"))
+    return not text or (text.startswith(("#", "%", "//")) and not _SPREADSHEET_ERROR.match(text))
+
+
+def is_empty(line: str) -> bool:
+    return not line.strip(_PADDING + ",;|\f")
+
+
+def heading_key(line: str) -> str:
+    """What a line of a header has in common with that of another channel.
+
+    >>> heading_key("#CHANNEL:CH2"), heading_key("Channel B (V)"), heading_key("CH2")
+    ('#channel', 'channel', 'ch')
+    """
+    start = re.split(r"[:=,;\t(\[]", line[:200].strip(_PADDING + ",;"), maxsplit=1)[0]
+    return re.sub(r"[\d\s\"]", "", re.sub(r"(?<=[ #])[A-Z] *$", "", start)).lower()

@@ -11,16 +11,19 @@ import numpy as np
 
 from recordings.foreign import binary
 from recordings.foreign.channel import MAX_SEGMENTS, Channel, Source, StoredArray
-from recordings.foreign.table.header import TableHeader, Title
+from recordings.foreign.doubts import unitless_time_notes, unknown_unit_note, within_range
+from recordings.foreign.table.header import TableHeader
 from recordings.foreign.table.timing import Printing, fit_times
+from recordings.foreign.table.titles import Title
+from recordings.foreign.units import TIME
 from recordings.model import Array, FormatError
 
-_TIME = re.compile(r"(t|x|x.axis|time.*|.* time|seconds?|zeit|temps|tiempo|tempo)", re.IGNORECASE)
 _INDEX = re.compile(
     r"(index|idx|samples?|sample.?(no|number|index)|sequence|points?|n|no|nr)\.?", re.IGNORECASE
 )
 _SIGNAL = re.compile(r"(ch|c|channel) ?\w|i|q|apd|sync", re.IGNORECASE)
-_OVER_RANGE = 9e37  # SCPI's stand-in for infinity
+# A screen has about 10. Millivolts taken for volts have more, as soon as they span one step of 8 bits.
+_MOST_DIVISIONS = 30
 _LEAST_SEGMENT = 8
 
 
@@ -36,20 +39,37 @@ class _Axis:
     rate_hz: float | None
     start_s: float | None
     edges: list[int]
+    source: str | None
     times_s: list[float] | None = None
+    notes: tuple[str, ...] = ()
 
 
-def channels_of(columns: list[Column], header: TableHeader, line_of: Callable[[int], int]) -> list[Channel]:
-    """A column of time holds for the samples to its right, and the first one also for those to its left."""
+def channels_of(
+    columns: list[Column],
+    header: TableHeader,
+    line_of: Callable[[int], int],
+    notes: list[str],
+    repeats: list[int],
+) -> list[Channel]:
+    """A column of time holds for the samples to its right, and the first one also for those to its left.
+
+    `notes` are about the whole table, and `repeats` are the rows above which its header comes again.
+    """
     marks = [column for column in columns if column.title.name.lower() == "segment"]
     every, columns = columns, [column for column in columns if column not in marks]
-    kinds = [_kind(column, columns, number) for number, column in enumerate(columns)]
+    kinds = kinds_of(columns)
     if "samples" not in kinds:
         raise FormatError("it has a column of time and none of samples; export a channel too")
     clocks = [number for number, kind in enumerate(kinds) if kind == "time"]
     clocks = clocks or [number for number, kind in enumerate(kinds) if kind == "index"]
     signals = [number for number, kind in enumerate(kinds) if kind == "samples"]
     names = header.names if len(header.names) == len(signals) else [""] * len(signals)
+    titles = {column: column.title for column in every}
+    titles |= {
+        columns[number]: columns[number].title.with_unit(header.time_unit)
+        for number in clocks
+        if kinds[number] == "time"
+    }
     axes: dict[int | None, _Axis] = {}
     channels = []
     for position, number in enumerate(signals):
@@ -62,15 +82,40 @@ def channels_of(columns: list[Column], header: TableHeader, line_of: Callable[[i
                     None if clock is None else columns[clock], len(columns[0].values), header, line_of
                 )
             )
-        name = columns[number].title.name or names[position] or str(position + 1)
-        channels.append(_channel(name, columns[number], axes[clock], header, line_of))
-    array = _table(every, header, has_time="time" in kinds)
+        column, axis = columns[number], axes[clock]
+        titles[column] = title = _by_division(
+            column.title.with_unit(header.unit_at(position, len(signals))), column.values, header
+        )
+        channel = _channel(
+            title.name or names[position] or str(position + 1), title, column.values, axis, line_of
+        )
+        if (clock is None or kinds[clock] != "time") and (
+            joined := [row for row in repeats if row not in axis.edges]
+        ):
+            channel.notes.append(
+                f"The header comes again above line {line_of(joined[0])}. The rows were joined as if with no pause."
+            )
+        channel.notes.extend(notes)
+        channels.append(channel)
+    array = _table(
+        titles, tuple(dict.fromkeys(note for each in channels for note in each.notes)), "time" in kinds
+    )
     return [dataclasses.replace(channel, array=array, is_part=True) for channel in channels]
 
 
-def _table(columns: list[Column], header: TableHeader, has_time: bool) -> StoredArray:
+def _by_division(title: Title, values: Array, header: TableHeader) -> Title:
+    """Hantek's scopes write millivolts or volts, and do not say which. Their volts a division tell."""
+    if title.unit or not (division_v := 1e-6 * header.facts.get("microvolts_a_division", 0)) > 0:
+        return title
+    size = float(np.nanmax(values) - np.nanmin(values)) or float(np.nanmax(np.abs(values)))
+    name, factor = ("millivolts", 1e-3) if size > _MOST_DIVISIONS * division_v else ("volts", 1.0)
+    return Title(title.name, ("V", factor), title.text, f'{name}, which fit "voltbase" in the header')
+
+
+def _table(titles: dict[Column, Title], notes: tuple[str, ...], has_time: bool) -> StoredArray:
     """All the columns of numbers, as `numpy.loadtxt` gives them."""
-    scales = np.array([unit[1] if (unit := column.title.unit or header.unit) else 1.0 for column in columns])
+    columns = list(titles)
+    scales = np.array([title.unit[1] if title.unit else 1.0 for title in titles.values()])
 
     @functools.cache
     def rows() -> Array:
@@ -81,11 +126,12 @@ def _table(columns: list[Column], header: TableHeader, has_time: bool) -> Stored
         return values
 
     shape = (len(columns[0].values), len(columns))
-    return StoredArray(shape, line, time_axis=0 if has_time else None, is_in_volts=True)
+    return StoredArray(shape, line, notes, time_axis=0 if has_time else None, is_in_volts=True)
 
 
-def is_time(title: Title) -> bool:
-    return title.unit[0] == "s" if title.unit else bool(_TIME.fullmatch(title.name))
+def kinds_of(columns: list[Column]) -> list[str]:
+    """Of each: time, index or samples."""
+    return [_kind(column, columns, number) for number, column in enumerate(columns)]
 
 
 def _kind(column: Column, columns: list[Column], number: int) -> str:
@@ -100,14 +146,14 @@ def _kind(column: Column, columns: list[Column], number: int) -> str:
     )
     if _INDEX.fullmatch(name) and is_counting:
         return "index"
-    if _TIME.fullmatch(name) and name.lower() not in ("x", "t"):
+    if TIME.fullmatch(name) and name.lower() not in ("x", "t"):
         return "time"
     if len(columns) == 1 or _SIGNAL.fullmatch(name):
         return "samples"
     if number == 0 and is_counting:
         return "index"
     is_first = number == 0 or (
-        number == 1 and _kind(columns[0], columns, 0) == "index" and bool(_TIME.fullmatch(name))
+        number == 1 and _kind(columns[0], columns, 0) == "index" and bool(TIME.fullmatch(name))
     )
     is_copy = number > 0 and np.array_equal(head, columns[0].values[:65536])
     return "time" if (is_first or is_copy) and _is_rising(values) else "samples"
@@ -136,15 +182,18 @@ def _counted(index: Column | None, count: int, header: TableHeader, line_of: Cal
         raise FormatError(
             f"line {line_of(int(wrong.argmax()) + 1)}: the index skips; export all the rows again"
         )
-    rate_hz = stated_rate_hz(header)
+    rate_hz, source = stated_rate(header)
     skipped = 0 if index is None or index.values[0] == 1 else float(index.values[0])
     start_s = facts["start"] + skipped / rate_hz if rate_hz and "start" in facts else None
-    return _Axis(rate_hz, start_s, _stated_edges(header, count) or [0, count])
+    return _Axis(rate_hz, start_s, _stated_edges(header, count) or [0, count], source)
 
 
-def stated_rate_hz(header: TableHeader) -> float | None:
+def stated_rate(header: TableHeader) -> tuple[float | None, str | None]:
+    """In hertz, and where it is stated."""
     facts = header.facts
-    return binary.rate_of(facts["interval"]) if facts.get("interval", 0) > 0 else facts.get("rate") or None
+    if facts.get("interval", 0) > 0:
+        return binary.rate_of(facts["interval"]), f'"{header.keys["interval"]}" in the header'
+    return (facts["rate"], f'"{header.keys["rate"]}" in the header') if facts.get("rate") else (None, None)
 
 
 def _stated_edges(header: TableHeader, count: int) -> list[int] | None:
@@ -155,7 +204,8 @@ def _stated_edges(header: TableHeader, count: int) -> list[int] | None:
 
 
 def _timed(column: Column, header: TableHeader, marks: list[Column], line_of: Callable[[int], int]) -> _Axis:
-    times, unit = column.values, column.title.unit or header.time_unit or ("s", 1.0)
+    title = column.title.with_unit(header.time_unit)
+    times, unit = column.values, title.unit or ("s", 1.0)
     binary.refuse_spectrum(unit[0])
     if not (known := np.isfinite(times)).all():
         raise FormatError(f"line {line_of(int(known.argmin()))} has no time; mend or delete that line")
@@ -174,8 +224,16 @@ def _timed(column: Column, header: TableHeader, marks: list[Column], line_of: Ca
     times_s = binary.rising((times[edges[:-1]] * unit[1]).tolist())
     if not times_s and len(header.segment_times_s) == len(edges) - 1:
         times_s = binary.rising(header.segment_times_s)
+    rate_hz = binary.rate_of(step * unit[1])
     return _Axis(
-        binary.rate_of(step * unit[1]), float(times[0] if first else start) * unit[1], edges, times_s
+        rate_hz,
+        float(times[0] if first else start) * unit[1],
+        edges,
+        f"the time column, with its unit from {title.source}"
+        if title.unit
+        else "the time column, taken as seconds",
+        times_s,
+        () if title.unit else unitless_time_notes(rate_hz, title.unknown),
     )
 
 
@@ -191,25 +249,25 @@ def _found_edges(times: Array) -> list[int]:
     return [0, len(times)]
 
 
-def _channel(
-    name: str, column: Column, axis: _Axis, header: TableHeader, line_of: Callable[[int], int]
-) -> Channel:
-    values, notes, unit = column.values, [], column.title.unit or header.unit
-    if not max(values.max(), -values.min()) < _OVER_RANGE:
-        valid, over = np.abs(values) < _OVER_RANGE, np.abs(values) >= _OVER_RANGE
-        if over.any() and valid.any():
-            values = np.clip(values, values[valid].min(), values[valid].max())
-            notes.append(f"{np.count_nonzero(over):,} samples are over range, and were set to its extremes.")
-        if (holes := np.isnan(values)).any():
-            notes.append(
-                f"{np.count_nonzero(holes):,} rows have no value, from line {line_of(int(holes.argmax()))}."
-            )
+def _channel(name: str, title: Title, values: Array, axis: _Axis, line_of: Callable[[int], int]) -> Channel:
+    values, notes = within_range(values)
+    if np.isnan(values.min()):
+        holes = np.isnan(values)
+        notes.append(
+            f"{np.count_nonzero(holes):,} rows have no value, from line {line_of(int(holes.argmax()))}."
+        )
+    if title.unknown:
+        notes.append(unknown_unit_note(title.unknown))
     return Channel(
         name,
         [values[first:end] for first, end in itertools.pairwise(axis.edges)],
         axis.rate_hz,
-        unit[1] if unit else 1.0,
+        title.unit[1] if title.unit else 1.0,
         start_s=axis.start_s,
         segment_times_s=axis.times_s,
-        notes=notes,
+        notes=[*notes, *axis.notes],
+        rate_source=axis.source,
+        unit=title.unit[0] if title.unit else None,
+        unit_source=title.source if title.unit else None,
+        other_names=(title.text,) if title.text else (),
     )

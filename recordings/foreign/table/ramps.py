@@ -5,12 +5,11 @@ import numpy as np
 from recordings.foreign import binary
 from recordings.foreign.channel import MAX_CHANNELS, MAX_SEGMENTS, Channel
 from recordings.foreign.stored import stored
-from recordings.foreign.table.columns import is_time, stated_rate_hz
+from recordings.foreign.table.columns import stated_rate
 from recordings.foreign.table.header import TableHeader
-from recordings.foreign.table.structure import Structure
+from recordings.foreign.table.structure import MOST_UNNAMED_CHANNELS, Structure
 from recordings.model import Array, FormatError
 
-MOST_UNNAMED_CHANNELS = 32
 _LEAST_RISES = 8  # in a row, which a ramp's first sample seldom has by chance
 
 
@@ -19,9 +18,9 @@ def has_ramps_in_rows(columns: Array, header: TableHeader) -> bool:
     if len(columns) <= MOST_UNNAMED_CHANNELS:
         return False
     filled = ~np.isnan(columns).all(axis=1)
-    named = sum(bool(title.name or title.unit) for title in header.titles.values())
+    named = sum(bool(title.name or title.unit) for title in header.titles)
     first = columns[0][np.isfinite(columns[0])]
-    has_clock = is_time(next(iter(header.titles.values()))) or _is_rising(first) or _is_counting(first)
+    has_clock = header.titles[0].is_time or _is_rising(first) or _is_counting(first)
     is_bare = filled.sum() > MOST_UNNAMED_CHANNELS and named <= filled.sum() / 2 and not has_clock
     return bool(is_bare or len(columns) > MAX_CHANNELS)
 
@@ -33,23 +32,27 @@ def ramps_channel(columns: Array, header: TableHeader, first_line: int, notes: l
         table = table[1:]
     if len(table) > MAX_SEGMENTS:
         raise FormatError(f"it has over {MAX_SEGMENTS:,} rows, each a segment; export fewer")
-    title, first, times_s = next(iter(header.titles.values())), table[:, 0], None
-    is_timed, is_counted = is_time(title), _is_counting(first)
+    title, first, times_s = header.titles[0], table[:, 0], None
+    is_timed, is_counted = title.is_time, _is_counting(first)
     notes = [f"Each row was read as a segment. A column is 1[:,0] to 1[:,{table.shape[1] - 1}].", *notes]
     if is_timed:
-        times_s = binary.rising((first * (title.unit or header.time_unit or ("s", 1.0))[1]).tolist())
+        times_s = binary.rising((first * (title.with_unit(header.time_unit).unit or ("s", 1.0))[1]).tolist())
     elif is_counted:
         notes.append("Its first column counts the rows, and was left out.")
     elif _is_rising(first):
         notes.append("Its first column rises. If that is a time, title it time_s, or map 1[:,1:].")
+    (rate_hz, rate_source), stated = stated_rate(header), header.unit_at(0, 1)
     return Channel(
         "1",
         list(table[:, int(is_timed or is_counted) :]),
-        stated_rate_hz(header),
-        header.unit[1] if header.unit else 1.0,
+        rate_hz,
+        stated.unit[1] if stated.unit else 1.0,
         segment_times_s=times_s,
         notes=notes,
         array=stored(table),
+        rate_source=rate_source,
+        unit=stated.unit[0] if stated.unit else None,
+        unit_source=stated.source if stated.unit else None,
     )
 
 

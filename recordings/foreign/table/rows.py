@@ -1,6 +1,7 @@
 """Read every row of a table, block by block."""
 
 import codecs
+import io
 import itertools
 import math
 import os
@@ -11,7 +12,7 @@ from typing import IO
 
 import numpy as np
 
-from recordings.foreign.table.cells import hexadecimal, is_blank
+from recordings.foreign.table.cells import heading_key, hexadecimal, is_blank, is_empty
 from recordings.foreign.table.structure import Structure
 from recordings.model import Array, FormatError
 from recordings.text import with_line_feeds
@@ -22,6 +23,7 @@ COMPILED_FROM_BYTES = 6_000_000  # below this, loading the compiled parser takes
 MOST_CELLS = 250_000_000  # 8 bytes of memory each
 _MOST_FOOTER_LINES = 200
 _MOST_LINE_BYTES = 1 << 20
+_MOST_KNOWN_LINES = 256
 
 
 def blocks_of(file: IO[bytes], encoding: str) -> Iterator[Block]:
@@ -35,7 +37,8 @@ def blocks_of(file: IO[bytes], encoding: str) -> Iterator[Block]:
             raise FormatError(
                 "a line is over a million characters long; save one sample a row, or save it as .npy"
             )
-        if end and not decoder:  # reading the rest again is cheaper than joining it to the next block
+        # Reading the rest again is cheaper than joining it to the next block, unless it must be unpacked.
+        if end and not decoder and isinstance(file, io.BufferedReader):
             file.seek(-len(rest), os.SEEK_CUR)
             rest = b""
         yield memoryview(data)[:end]
@@ -59,12 +62,31 @@ def check_cells(cells: float) -> None:
 
 
 class Rows:
-    """Gathers a row for every line from the table's first on, so that a row's number tells its line."""
+    """Gathers a row for every line from the table's first on, so that a row's number tells its line.
 
-    def __init__(self, structure: Structure, encoding: str, titles: set[str], expected: int = 0) -> None:
-        self.structure, self.encoding, self.titles = structure, encoding, titles
-        self.count = self._footer_at = 0
-        self.footer: list[str] = []
+    `remarks` has the comments, and the lines like those of the header, by their rows. `footer` goes by lines.
+    `empty` has the rows with nothing in them.
+    """
+
+    def __init__(
+        self,
+        structure: Structure,
+        encoding: str,
+        titles: set[str],
+        expected: int = 0,
+        allows_text: bool = False,
+    ) -> None:
+        self.structure, self.encoding, self.titles, self.allows_text = (
+            structure,
+            encoding,
+            titles,
+            allows_text,
+        )
+        self._keys = {key for line in titles if any(map(str.isalpha, key := heading_key(line)))}
+        self.remarks: dict[int, str] = {}
+        self.count = 0
+        self.footer: dict[int, str] = {}
+        self.empty: list[int] = []
         self._table = np.empty((len(structure.columns), expected))
 
     def add(self, lines: list[str]) -> None:
@@ -74,9 +96,11 @@ class Rows:
         """The values of each column, with NaN for what is empty."""
         is_large = size >= COMPILED_FROM_BYTES
         for block, parsed in self._parsed(blocks) if is_large else zip(blocks, itertools.repeat(None)):
-            self._keep(
-                self._parse(lines_of(block, self.encoding)) if parsed is None or self.footer else parsed
-            )
+            if parsed is None or self.footer:
+                parsed = self._parse(lines_of(block, self.encoding))
+            elif (holes := np.flatnonzero(np.isnan(parsed[-1]))).size:
+                self.empty += (self.count + holes[np.isnan(parsed[:, holes]).all(axis=0)]).tolist()
+            self._keep(parsed)
         return self._table[:, : self.count]
 
     def _keep(self, values: Array) -> None:
@@ -107,25 +131,41 @@ class Rows:
         if len(lines) * len(readers) > 8 * (sum(map(len, lines)) + len(lines)) + 10**5:
             raise FormatError("most of its rows are far shorter than the first; export it again")
         values = np.full((len(lines), len(readers)), math.nan)
+        known: dict[str, list[float | None]] = {}  # a list of symbols has few different lines
         for number, line in enumerate(lines):
+            if line in known and not self.footer:
+                values[number] = known[line]
+                continue
             if is_blank(line) or line in self.titles:
+                if is_empty(line):
+                    self.empty.append(self.count + number)
+                else:
+                    self.remarks[self.count + number] = line
                 continue
             cells = structure.dialect.split(line)
             row = [read(cells[column]) if column < len(cells) else math.nan for column, read in readers]
-            if None in row or self.footer or any(cells[structure.width :]):
+            if row[0] is None and not self.footer and self._is_remark(line, row):
+                self.remarks[self.count + number] = line
+            elif None in row or self.footer or any(cells[structure.width :]):
                 self._set_aside(self.structure.first + self.count + number + 1, line, cells, row)
             else:
                 values[number] = row
+                if len(known) < _MOST_KNOWN_LINES:
+                    known[line] = row
         return values.T
+
+    def _is_remark(self, line: str, row: list[float | None]) -> bool:
+        has_number = any(value is not None and value == value for value in row)
+        return heading_key(line) in self._keys or (self.allows_text and not has_number)
 
     def _set_aside(self, line_number: int, line: str, cells: list[str], row: list[float | None]) -> None:
         """Text may follow the table, but not interrupt it."""
         if row[0] is None and len(self.footer) < _MOST_FOOTER_LINES:
-            self._footer_at = self._footer_at or line_number
-            self.footer.append(line)
+            self.footer[line_number] = line
             return
         if self.footer:
-            problem = f"line {self._footer_at}: {self.footer[0][:40]!r} is no row of numbers"
+            first = min(self.footer)
+            problem = f"line {first}: {self.footer[first][:40]!r} is no row of numbers"
         elif None in row:
             cell = cells[self.structure.columns[row.index(None)]]
             problem = f"line {line_number}: {cell[:30]!r} is not a number like those of the other rows"

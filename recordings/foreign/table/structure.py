@@ -16,6 +16,7 @@ _COMMA_NUMBER = re.compile(r"\s*[-+]?\d+(,\d+)?([eE][-+]?\d+)?\s*")
 _GROUPED = re.compile(r"[-+]?\d{1,3}([.,' ]\d{3})+([.,]\d+)?")  # in thousands
 # Enough of a long line to show that it is no row of channels, also with decimal commas.
 _MANY_CELLS = re.compile(rf"(?:[{_SEPARATORS}]*+[^{_SEPARATORS}]++){{{3 * MAX_CHANNELS}}}")
+MOST_UNNAMED_CHANNELS = 32
 NUMBER, EMPTY, TEXT = "n", " ", "t"
 
 
@@ -31,11 +32,11 @@ class Structure:
     is_plain: bool
 
 
-def find_structure(lines: list[str]) -> Structure | None:
+def find_structure(lines: list[str], expected_columns: int | None = None) -> Structure | None:
     whole_lines, lines = lines, [_start_of(line) for line in lines]
     filled = [number for number, line in enumerate(lines) if not is_blank(line)]
     sample = [lines[number] for number in _spread(filled)]
-    dialect = _dialect(sample, [lines[number] for number in filled[:1]])
+    dialect = _dialect(sample, [lines[number] for number in filled[:1]], expected_columns)
     shapes = [_shape(dialect, line) for line in sample]
     plain = [shape for shape in shapes if NUMBER in shape and TEXT not in shape]
     is_plain = len(plain) > 1 and TEXT not in max(shapes[-20:], key=shapes[-20:].count)
@@ -55,7 +56,8 @@ def find_structure(lines: list[str]) -> Structure | None:
         return Structure(
             dialect, filled[first], tuple(range(anchors[0], width)), frozenset(), width, is_plain
         )
-    return _with_columns(dialect, filled[first], rows, is_plain)
+    titles = dialect.split(lines[filled[first - 1]]) if first else []
+    return _with_columns(dialect, filled[first], rows, is_plain, len(titles))
 
 
 def _start_of(line: str) -> str:
@@ -76,7 +78,7 @@ def _shape(dialect: Dialect, line: str) -> str:
     return "".join(_kind(dialect, cell) for cell in dialect.split(line[:65536]))
 
 
-def _dialect(sample: list[str], title: list[str]) -> Dialect:
+def _dialect(sample: list[str], title: list[str], expected_columns: int | None) -> Dialect:
     def merit(separator: str) -> tuple[int, int]:
         shapes = [_shape(Dialect(separator), line) for line in sample[len(sample) // 2 :]]
         shapes = [
@@ -90,7 +92,7 @@ def _dialect(sample: list[str], title: list[str]) -> Dialect:
         separator in (",", _ONE_COLUMN)
         and sum(bool(_COMMA_NUMBER.fullmatch(line)) for line in sample) > len(sample) / 2
     ):
-        separator = _ONE_COLUMN if _has_decimal_commas(sample, title) else separator
+        separator = _ONE_COLUMN if _has_decimal_commas(sample, title, expected_columns) else separator
     return Dialect(separator, _marks(Dialect(separator), sample[len(sample) // 2 :]))
 
 
@@ -103,15 +105,20 @@ def _marks(dialect: Dialect, lines: list[str]) -> str:
     return "".join(sorted(marks)) or ".,"
 
 
-def _has_decimal_commas(sample: list[str], title: list[str]) -> bool:
+def _has_decimal_commas(sample: list[str], title: list[str], expected_columns: int | None) -> bool:
     """Whether 1,25 is one number or two."""
     pairs = [line.strip().split(",") for line in sample if "," in line and _COMMA_NUMBER.fullmatch(line)]
     if any(whole == "-0" or re.match(r"0\d|\d+[eE]", part) for whole, part in pairs):
         return True
     if not _COMMA_NUMBER.fullmatch(title[0]):
         above = [line for line in sample if not _COMMA_NUMBER.fullmatch(line)][-1]
-        return "," not in above
-    if pairs and len({whole for whole, _ in pairs}) < len(pairs):
+        if "," in above or not expected_columns:
+            return "," not in above
+    wholes = {whole for whole, _ in pairs}
+    if expected_columns:
+        # An index before each value would count on.
+        return expected_columns == 1 and (len(wholes) < len(pairs) or len(pairs) < 3) and len(wholes) <= 16
+    if len(wholes) < len(pairs):
         raise FormatError(
             f"{','.join(pairs[0])!r} may be one number or two; add a line that names the columns"
         )
@@ -129,6 +136,21 @@ def _first_row(dialect: Dialect, lines: list[str], anchors: tuple[int, ...], has
     def is_spoilt_row(line: str) -> bool:
         return is_row(line, ()) and len(dialect.split(line)) == len(dialect.split(lines[first]))
 
+    def lacks_first_value(number: int) -> bool:
+        cells = dialect.split(lines[number])
+        if (
+            TEXT in _shape(dialect, lines[number])
+            or is_row(lines[number], ())
+            or len(anchors) > MOST_UNNAMED_CHANNELS
+        ):
+            return False
+        # Small numbers may be the titles, unless there are others.
+        is_numbering = not cells[0] and all(re.fullmatch(r"\d{0,3}", cell) for cell in cells)
+        is_titled = any(
+            _shape(dialect, line).count(TEXT) == len(cells) for line in lines[max(number - 8, 0) : number]
+        )
+        return any(cell.strip("-") for cell in cells) and (is_titled or not is_numbering)
+
     first = run = 0
     for number, line in enumerate(lines):
         first, run = (first, run + 1) if is_row(line) else (number + 1, 0)
@@ -137,8 +159,12 @@ def _first_row(dialect: Dialect, lines: list[str], anchors: tuple[int, ...], has
     if not run:
         return None
     # A bad cell in the first rows must be reported, and not turn them into a header.
-    while first and len(anchors) > 1:
-        if first > 1 and is_row(lines[first - 2]) and is_spoilt_row(lines[first - 2]):
+    while first:
+        if lacks_first_value(first - 1):
+            first -= 1
+        elif len(anchors) == 1:
+            break
+        elif first > 1 and is_row(lines[first - 2]) and is_spoilt_row(lines[first - 2]):
             first -= 2
         elif is_spoilt_row(lines[first - 1]):
             first -= 1
@@ -147,10 +173,13 @@ def _first_row(dialect: Dialect, lines: list[str], anchors: tuple[int, ...], has
     return first
 
 
-def _with_columns(dialect: Dialect, first: int, rows: list[list[str]], is_plain: bool) -> Structure:
+def _with_columns(
+    dialect: Dialect, first: int, rows: list[list[str]], is_plain: bool, titled: int
+) -> Structure:
     """A column that is empty so far is kept: its values may start later."""
     widths = sorted(map(len, rows))
-    width = min(widths[-2 if len(rows) > 3 else -1], 8 * MAX_CHANNELS)  # one long row is a fault
+    # One long row is a fault, unless its cells have titles, as a lone remark has.
+    width = min(widths[-2 if len(rows) > 3 and widths[-1] > titled else -1], 8 * MAX_CHANNELS)
     columns, hexadecimal, left = [], set(), ""
     for column in range(width):
         cells = [row[column] if column < len(row) else "" for row in rows]

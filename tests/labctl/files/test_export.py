@@ -11,6 +11,7 @@ import sigmf
 from scipy.io import loadmat
 
 import labctl
+from labctl.bench.load import build_bench
 from recordings.exports import arrays
 from tests.recordings.recording_process import write
 
@@ -69,6 +70,55 @@ def test_an_export_comes_back_with_its_segments(cli, stored, name, roles):
         assert recording.table["time_s"] == pytest.approx(stored["segment_times_s"])
         volts = np.concatenate([frame.channels["q"].volts() for frame in recording.frames()])
     np.testing.assert_allclose(volts, stored["q"], atol=1e-7)
+
+
+@pytest.mark.parametrize("name", ["a.npz", "a.mat", "a.csv", "a.txt", "a.sigmf-meta"])
+def test_an_export_comes_back_as_it_went(cli, stored, name):
+    labctl.export(RECORDING, out=name)
+    listed = labctl.info(name)
+    assert [each.name for each in listed.channels] == (["iq"] if "sigmf" in name else ["apd", "i", "q"])
+    assert (listed.symbols, listed.warnings) == (len(stored["symbols"]), [])
+    assert cli("import", name, "--out", "r.h5").status == 0
+    with labctl.open_recording(RECORDING) as first, labctl.open_recording("r.h5") as again:
+        for field in ("sample_rate_hz", "instruments", "created", "notes", "calibration"):
+            assert getattr(again.header, field) == getattr(first.header, field)
+        assert build_bench(again.header.settings).as_dict() == build_bench(first.header.settings).as_dict()
+        np.testing.assert_array_equal(again.header.symbols, stored["symbols"])
+        assert (
+            again.table[["time_s", "sweep_start"]].tolist() == first.table[["time_s", "sweep_start"]].tolist()
+        )
+    expected, found = (cli("analyze", each, "--json").json for each in (RECORDING, name))
+    for key in ("range_m", "velocity_mps", "rate_bits", "source", "warnings"):
+        assert found[key] == pytest.approx(expected[key], abs=1e-5)
+
+
+def test_what_is_given_anew_comes_before_what_an_export_holds(cli, stored):
+    labctl.export(RECORDING, out="a.npz")
+    assert cli("analyze", "a.npz", "--json", sweep__bandwidth_hz=2.5e9).json["range_m"] == pytest.approx(
+        6, abs=0.01
+    )
+    found = labctl.import_files("a.npz", out="r.h5", mapping={"apd": "apd"}, symbols=[0, 1], notes="again")
+    assert ([each.name for each in found.channels], found.symbols, found.notes) == (["apd"], 2, "again")
+    np.testing.assert_array_equal(labctl.read("a.npz")["symbols"].volts, stored["symbols"])
+
+
+def test_a_tables_settings_go_with_it_and_with_no_other(cli):
+    assert labctl.export(RECORDING, out="a.csv").settings_file == "a.csv.json"
+    Path("a.csv").write_text("".join(Path("a.csv").read_text().splitlines(True)[:3000]))
+    found = labctl.info("a.csv")
+    assert (found.settings, "were not used" in found.warnings[0]) == (None, True)
+    Path("a.csv").unlink()
+    assert cli("export", RECORDING, "--out", "a.csv").status == 0
+    Path("b.csv.json").write_text("{}")
+    assert cli("export", RECORDING, "--out", "b.csv").refused(2, "b.csv.json exists")
+
+
+@pytest.mark.parametrize("name", ["a.txt", "a.mat"])
+def test_a_drive_comes_back_with_its_rate_and_its_symbols(cli, stored, name):
+    labctl.export(RECORDING, out=name, what="envelope", sample_rate_hz=250e6)
+    assert [(each.name, each.sample_rate_hz) for each in labctl.info(name).channels] == [("envelope", 250e6)]
+    np.testing.assert_array_equal(labctl.read(name)["symbols"].volts, stored["symbols"])
+    assert cli("analyze", name).refused(2, "--map")
 
 
 def test_a_damaged_frame_is_left_out_of_an_export(cli):
