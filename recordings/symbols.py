@@ -1,12 +1,15 @@
 """The list of repeating envelope levels that goes with an import."""
 
 import dataclasses
+import logging
+import math
 import re
 from pathlib import Path
 
 import numpy as np
 
 from recordings.foreign.detect import blaming, is_table, read_foreign
+from recordings.foreign.table.cells import is_empty
 from recordings.foreign.table.columns import kinds_of
 from recordings.foreign.table.loading import Table, load_table
 from recordings.model import Array, FormatError
@@ -58,13 +61,20 @@ def _from_table(table: Table) -> Array:
     is_row = np.ones(len(levels), bool)
     is_row[list(table.remarks)] = False
     lines = np.flatnonzero(is_row)
-    is_empty = np.isin(lines, table.empty)
     filled = np.flatnonzero(has_number[lines])
     # Empty lines lose nothing at the end, in a double-spaced file, or where an index runs on across them.
     steps = np.diff(columns[kinds.index("index")].values[lines[filled]]) if "index" in kinds else None
     is_spaced = len(filled) > 2 and not np.ptp(np.diff(filled))
-    is_harmless = is_empty & ((np.arange(len(lines)) > filled[-1]) | is_spaced | (steps is not None))
+    is_harmless = np.isin(lines, table.empty) & (
+        (np.arange(len(lines)) > filled[-1]) | is_spaced | (steps is not None)
+    )
     lines = lines[~is_harmless]
+    is_titled = bool(columns[kinds.index("samples")].title.name)
+    if is_titled and is_empty(table.above[-1]) and steps is None and (np.diff(filled) == 1).all():
+        logging.getLogger("labctl").warning(
+            "Line %d of the symbols, under their title, is empty. If the first level is missing there, fill it in.",
+            len(table.above),
+        )
     if not (is_level := np.isfinite(levels[lines])).all():
         raise FormatError(
             f"line {table.line_of(int(lines[is_level.argmin()]))} has no level; fill it in, or delete that line"
@@ -83,7 +93,7 @@ def _check_text(table: Table) -> None:
         cells = [cell for cell in dialect.split(line) if cell]
         if not cells or (line.lstrip().startswith("#") and not line.rstrip().endswith(("!", "?", "N/A"))):
             continue
-        if dialect.number(cells[0]) is not None and len(cells) == 1:
+        if len(cells) == 1 and (value := dialect.number(cells[0])) is not None and math.isfinite(value):
             has_level = True
         elif has_level or cells[0].startswith("#") or (has_title and _WORD_AND_LEVEL.fullmatch(cells[0])):
             raise FormatError(f"line {number}: {cells[0][:30]!r} is not one level; {_CURE}")

@@ -25,7 +25,6 @@ _BIAS = re.compile(r"bias|смещени|偏[压置]", re.IGNORECASE)
 _VOLTAGE = re.compile(
     r"volt|spannung|tension|напряжение|电压|^m?[uv](?![a-z])|^v_?(in|dc|set)", re.IGNORECASE
 )
-_SPOILT = re.compile(r"[-+(]?[\d.].*|.*\d[.,]\d.*|#[A-Z/0]+[!?]?")
 _MILLIVOLTS = re.compile(r"(?<![A-Za-z])mV")
 
 
@@ -127,16 +126,7 @@ def _readings(table: Table, bias: Column, power: Column) -> tuple[Array, Array]:
 
 def _check_text(table: Table) -> None:
     """A spoilt row must not pass for a title or a footer."""
-    dialect, spoilt = table.structure.dialect, dict(table.footer)
-    for number, line in enumerate(table.above, 1):
-        cells = [cell for cell in dialect.split(line) if cell]
-        if (
-            any(dialect.number(cell) is not None for cell in cells[:2])
-            and len(cells) > 1
-            and all(map(_SPOILT.fullmatch, cells[:2]))
-        ):
-            spoilt[number] = line
-    if spoilt:
+    if spoilt := table.spoilt_above() | table.footer:
         number = min(spoilt)
         raise FormatError(
             f"line {number}: {spoilt[number][:40]!r} is not a voltage and a power; mend or delete that line"

@@ -332,6 +332,12 @@ def test_a_unit_that_is_not_understood_is_named(read, title, unknown):
     assert [f"{unknown!r}, was not understood" in note for note in channel.notes] == [True] * bool(unknown)
 
 
+@pytest.mark.parametrize("cell", ["#DIV/0!", "about 0.5", "(0.5)"])
+def test_a_spoilt_first_time_is_told_and_leaves_the_titles_alone(read, cell):
+    check_waveform(channels := read(f"Time (us),CH1 (mV)\n{cell},1.5\n" + body("{us:.3f},{ma:.0f}")))
+    assert "Line 2" in channels[0].notes[0]
+
+
 @pytest.mark.parametrize("cell", ["", "NaN"])
 @pytest.mark.parametrize("count", [1, 2])
 def test_first_rows_with_no_time_leave_the_titles_alone(read, cell, count):

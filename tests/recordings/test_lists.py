@@ -56,13 +56,13 @@ def test_symbols_in_other_formats(tmp_path):
 
 @pytest.mark.parametrize("cell", ["NaN", "#DIV/0!", "#N/A", "n/a", "about 0.1", "inf", "", '""', ","])
 @pytest.mark.parametrize("line", [2, 3, 4, 6, 9])
-def test_a_spoilt_symbol_is_not_skipped(saved, cell, line):
+def test_a_spoilt_symbol_is_not_skipped(saved, caplog, cell, line):
     path = saved("level\n" + lines("{x}", [*LEVELS[: line - 2], cell, *LEVELS[line - 1 :]]))
-    if cell.strip('",') or 2 < line < 9:
+    if cell.strip('",') or 2 < line < 9 or (line, cell) == (9, '""'):
         with pytest.raises(FormatError, match=f"line {line}"):
             read_symbols(path)
     else:  # an empty line at either end cannot be told from spacing
-        assert len(read_symbols(path)) == 7
+        assert (len(read_symbols(path)), "Line 2 of the symbols" in caplog.text) == (7, line == 2)
 
 
 @pytest.mark.parametrize(
@@ -139,6 +139,7 @@ def test_a_choice_among_powers_is_told(saved, caplog):
         ("Current (mA),Power (mW)\n" + fringe("{v},{p}"), "no voltage"),
         ("Bias (DAC),Power (mW)\n" + fringe("{v},{p}"), "'DAC' of the bias"),
         ("V,P\n" + fringe("{v},{p}").replace("\n0.0,1.01", "\n0.0,"), "line 10 lacks"),
+        ("V,P,Remark\n" + fringe("{v},{p},ok").replace("-4.0,", "NaN,"), "line 2 lacks"),
         (fringe("{p}"), "one column"),
     ],
 )

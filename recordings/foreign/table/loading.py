@@ -5,6 +5,7 @@ import contextlib
 import gzip
 import itertools
 import lzma
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,6 +26,7 @@ from recordings.text import encoding_of, is_text, read_text
 
 NO_TABLE = "it is text, but holds no table of numbers; export the values, one a row"
 _HEAD_BYTES = (1 << 16, 1 << 19, 1 << 22)
+_SPOILT = re.compile(r"[-+(]?[\d.][-+\d.,eE]*\)?|[^=:]{1,9} [-+]?\d+[.,]\d+|#[A-Z/0]+[!?]?")
 _PACKINGS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -51,6 +53,21 @@ class Table:
 
     def line_of(self, row: int) -> int:
         return self.structure.first + row + 1
+
+    def spoilt_above(self) -> dict[int, str]:
+        """The lines that passed for a header, but start with two numbers, of which one is spoilt."""
+        dialect, (first, *_) = self.structure.dialect, self.structure.columns
+        starts = {
+            number: dialect.split(line)[first : first + 2]
+            for number, line in enumerate(self.above[-2:], max(len(self.above) - 1, 1))
+        }
+        return {
+            number: self.above[number - 1]
+            for number, cells in starts.items()
+            if len(cells) == 2
+            and all(map(_SPOILT.fullmatch, cells))
+            and [dialect.number(cell) for cell in cells].count(None) == 1
+        }
 
     def columns(self, titles: list[Title] | None = None, rows: slice = slice(None)) -> list[Column]:
         """Without those that are empty."""

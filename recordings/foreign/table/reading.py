@@ -28,6 +28,7 @@ def read_table(path: Path) -> list[Channel]:
     if has_ramps_in_rows(table.values, table.header):
         notes += spoilt_first_row(table.above, table.structure)
         return [ramps_channel(table.values, table.header, table.line_of(0), notes)]
+    notes += [f"Line {number} is no row of numbers, and was left out." for number in table.spoilt_above()]
     sections = sections_of(table)
     found = [_channels(table, section, notes) for section in sections]
     return as_exported(path, found[0]) if len(found) == 1 else _told_apart(found, sections)

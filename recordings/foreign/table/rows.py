@@ -137,10 +137,10 @@ class Rows:
                 values[number] = known[line]
                 continue
             if is_blank(line) or line in self.titles:
-                if is_empty(line):
-                    self.empty.append(self.count + number)
-                else:
+                if not is_empty(line):
                     self.remarks[self.count + number] = line
+                elif '"' not in line:  # which is how a lone cell with no value is written
+                    self.empty.append(self.count + number)
                 continue
             cells = structure.dialect.split(line)
             row = [read(cells[column]) if column < len(cells) else math.nan for column, read in readers]
