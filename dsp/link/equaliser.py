@@ -228,4 +228,5 @@ def _solve(grams: Array, columns: list[int]) -> tuple[Array, float]:
     taps = np.zeros((*grams.shape[:2], grams.shape[2] - 1))
     stand_ins = np.where(is_used, np.arange(len(is_used)), is_used.argmin())
     taps[..., columns] = weights[..., 0][:, solved.searchsorted(stand_ins)]
-    return taps, max(error, 1e-7 * float(counts.sum()))
+    # Below this share of the levels' own energy, the error is the rounding of single precision.
+    return taps, max(error, 1e-6 * float(own[..., -1, -1].sum()))

@@ -68,9 +68,10 @@ def recover_clock(samples: Array, nominal_per_symbol: float) -> SymbolClock | No
     It is looked for near the nominal rate, and failing that anywhere. It needs over two samples a symbol.
     """
     samples = samples[: 1 << 21].astype(np.float32)
-    slopes = np.diff(samples) ** 2
+    slopes = np.diff(samples)
     if len(slopes) < 256 or not slopes.any():
         return None
+    slopes = (slopes / np.abs(slopes).max()) ** 2  # in their own unit, fourth powers may not fit a float32
     slopes = (slopes - slopes.mean()) * np.hanning(len(slopes)).astype(np.float32)
     size = fft.next_fast_len(2 * len(slopes), real=True)
     power = np.abs(fft.rfft(slopes, size)) ** 2

@@ -103,3 +103,16 @@ def test_unknown_symbols_give_a_clock_and_an_open_eye_but_no_rate():
     assert report.symbol_rate_hz == pytest.approx(1.00006, abs=1e-6)
     assert report.scores is None
     assert np.abs(report.eye[:, report.eye.shape[1] // 2] - 0.55).min() > 0.3
+
+
+@pytest.mark.parametrize("unit", [1e-9, 2.0**30])
+def test_the_clock_of_unknown_symbols_is_found_in_amperes_and_in_counts_of_32_bits(unit):
+    report = scored(unit * received(pam(2), 4, 18, 20_000), None, 4)
+    assert report.symbol_rate_hz == pytest.approx(1, abs=1e-5)
+
+
+def test_the_snr_does_not_depend_on_the_unit_of_the_symbols():
+    symbols = pam(4)
+    samples = received(symbols, 4, 14, 20_000)
+    plain, small = (scored(samples, symbols * unit, 4).scores.noise / unit for unit in (1, 1e-3))
+    assert small == pytest.approx(plain, rel=1e-3)
