@@ -51,7 +51,8 @@ def _branches(volts: Array) -> Array | None:
     is_swept = (
         min((moving > 0).sum(), (moving < 0).sum()) >= 5 and (np.diff(moving) != 0).sum() < len(volts) / 8
     )
-    return directions if is_swept else None
+    # A reading that is repeated at one voltage stays on the branch that led there.
+    return moving[np.maximum(np.cumsum(directions != 0) - 1, 0)] if is_swept else None
 
 
 def fit_fringe(

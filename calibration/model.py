@@ -4,7 +4,7 @@ import datetime
 from dataclasses import dataclass, field
 from typing import Literal, Self
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from dsp.base import Array
 
@@ -57,9 +57,10 @@ class Step(_Part):
 
     @model_validator(mode="after")
     def _is_sane(self) -> Self:
-        for name in self.values.keys() & _LIMITS.keys():
-            if not _LIMITS[name][0] <= self.values[name].value <= _LIMITS[name][1]:
-                raise ValueError(f"{name} must lie between {_LIMITS[name][0]:g} and {_LIMITS[name][1]:g}")
+        for name in sorted(self.values.keys() & _LIMITS.keys()):
+            (lowest, highest), value = _LIMITS[name], self.values[name].value
+            if not lowest <= value <= highest:
+                raise ValueError(f"{name} must lie between {lowest:g} and {highest:g}, not at {value:g}")
         if any(
             len(curve) > 2 or sum(map(abs, terms)) > 1 for curve in self.curves.values() for terms in curve
         ):
@@ -123,14 +124,18 @@ class Finding:
     warnings: list[str] = field(default_factory=list)
 
     def step(self, instruments: dict[str, str], settings: dict[str, float | str], simulated: bool) -> Step:
-        return Step(
-            date=datetime.datetime.now(datetime.UTC).replace(microsecond=0),
-            simulated=simulated,
-            instruments=instruments,
-            settings=settings,
-            values={
-                name: Value(value=float(f"{value:.9g}"), uncertainty=float(f"{error:.2g}"))
-                for name, (value, error) in self.values.items()
-            },
-            curves=self.curves,
-        )
+        try:
+            return Step(
+                date=datetime.datetime.now(datetime.UTC).replace(microsecond=0),
+                simulated=simulated,
+                instruments=instruments,
+                settings=settings,
+                values={
+                    name: Value(value=float(f"{value:.9g}"), uncertainty=float(f"{error:.2g}"))
+                    for name, (value, error) in self.values.items()
+                },
+                curves=self.curves,
+            )
+        except ValidationError as problem:
+            reason = problem.errors()[0]["msg"].removeprefix("Value error, ")
+            raise FitError(f"the fit is implausible ({reason}); check the units and the wiring") from None

@@ -31,10 +31,11 @@ from labctl.running.setup import Setup, set_up
 
 STEPS: tuple[StepName, ...] = typing.get_args(StepName)
 BY_HAND = ("receiver", "sweep", "range")
-# When a step's value changes by more than this share, a later step no longer holds.
-_RESTS_ON: dict[StepName, tuple[str, float, StepName]] = {
-    "mzm": ("v_pi_v", 0.02, "drive"),
-    "sweep": ("slope_ratio", 1e-4, "range"),
+# When a step's value changes by more than this share, a later step no longer holds. Last comes what the value
+# was taken to be before it was measured. Without a fringe, the drive may have been measured on the wrong slope.
+_RESTS_ON: dict[StepName, tuple[str, float, StepName, float]] = {
+    "mzm": ("v_pi_v", 0.02, "drive", math.inf),
+    "sweep": ("slope_ratio", 1e-4, "range", 1.0),
 }
 _INSTRUMENTS = {
     "mzm": ("bias", "laser"),
@@ -78,28 +79,24 @@ class _Run:
 
     def _drop_outdated(self, name: StepName, before: Calibration) -> None:
         if name in _RESTS_ON:
-            key, tolerance, dependent = _RESTS_ON[name]
-            change = (self.calibration.get(key) or 1) / (before.get(key) or 1) - 1
+            key, tolerance, dependent, unmeasured = _RESTS_ON[name]
+            change = (self.calibration.get(key) or unmeasured) / (before.get(key) or unmeasured) - 1
             if dependent in before.steps and abs(change) > tolerance:
                 self.calibration = self.calibration.with_step(dependent, None)
                 self.dropped.append(dependent)
 
     def take(self, name: StepName, measure: Callable[[], Finding], session: Session | None = None) -> None:
-        try:
-            self.findings[name] = finding = measure()
-        except FitError as error:
-            raise BenchError(f"the {name} step failed, and nothing was written: {error}") from error
         identities = session.identities if session else {}
         instruments = {
             key: identities[key] for key in _INSTRUMENTS.get(name, ("scope",)) if key in identities
         }
         settings = sweep_settings(session.bench) if session and name == "sweep" else {}
-        before, self.calibration = (
-            self.calibration,
-            self.calibration.with_step(
-                name, finding.step(instruments, settings, bool(session and session.setup.is_simulated))
-            ),
-        )
+        try:
+            self.findings[name] = finding = measure()
+            step = finding.step(instruments, settings, bool(session and session.setup.is_simulated))
+        except FitError as error:
+            raise BenchError(f"the {name} step failed, and nothing was written: {error}") from error
+        before, self.calibration = self.calibration, self.calibration.with_step(name, step)
         self._drop_outdated(name, before)
         if self.on_step:
             summary = ", ".join(
@@ -131,6 +128,8 @@ def calibrate(
     `prompt` also asks for each waveform of an AWG that is run by hand, and `manual_ready` answers for the sweep.
     """
     settings, inputs = as_bench(bench), files_of(bench, table)
+    if isinstance(steps, str):
+        raise InputError(f"steps is {steps!r}; give a list, as in [{steps!r}]")
     if unknown := set(steps or ()) - ({"mzm"} if table else set(STEPS)):
         raise InputError(
             f"{min(unknown)!r} is no step here; choose from {'mzm' if table else ', '.join(STEPS)}"
@@ -211,9 +210,14 @@ def _amplifier_warnings(drive: Finding | None, bench: Bench) -> list[str]:
 def _references(
     setup: Setup, names: list[StepName], given: float | Sequence[float] | None, prompt: object
 ) -> list[float]:
-    references_m = [] if given is None else np.atleast_1d(given).astype(float).tolist()
+    try:
+        references_m = [] if given is None else [float(each) for each in np.atleast_1d(given).tolist()]
+    except (TypeError, ValueError):
+        references_m = [math.nan]
     if not all(0 < each < 1e5 for each in references_m) or len(references_m) > 2:
-        raise InputError("--reference-m takes a distance above zero, once or twice")
+        raise InputError(
+            "--reference-m takes a distance in metres, above zero and below 100 km, once or twice"
+        )
     if not setup.is_simulated and set(names) & set(BY_HAND) and not (references_m and prompt):
         raise InputError(
             "a real bench needs a reflector at a known distance, and somebody to place it; give --reference-m"

@@ -20,7 +20,7 @@ from labctl.analysis.analyzer import beat_of
 from labctl.analysis.corrections import corrections_for
 from labctl.bench.envelope import envelope_symbols
 from labctl.bench.template import bench_text
-from labctl.files.calibration_file import load_calibration
+from labctl.files.calibration_file import load_calibration, write_calibration
 from labctl.running import simulation
 from labctl.running.hold import Hold
 from labctl.running.opening import open_session
@@ -343,3 +343,39 @@ def test_the_velocity_that_resampling_a_bent_sweep_makes_is_within_its_uncertain
     path = labctl.calibrate(settings, out=tmp_path / "cal.json", steps=["sweep"]).path
     result = labctl.measure(settings, calibration=path, periods=300)
     assert abs(result.velocity_mps) < min(3 * result.velocity_uncertainty_mps, 0.05)
+
+
+def test_repeated_readings_stay_on_their_branch():
+    rising = np.repeat(np.linspace(-4, 5, 31), 3)
+    falling = rising[-4::-1]
+    powers = np.concatenate([fringe(rising, quadrature_v=1.0), fringe(falling, quadrature_v=0.4)])
+    found = fit_fringe(np.concatenate([rising, falling]), powers, (-9, 9))
+    assert (found.hysteresis_v[0], found.darkest[0]) == pytest.approx((0.6, 0.01), rel=1e-3)
+
+
+def test_a_value_that_no_calibration_may_hold_fails_its_step(cli, tmp_path):
+    volts = np.linspace(-5, 5, 50)
+    np.savetxt(tmp_path / "hand.csv", np.column_stack([1000 * volts, fringe(volts)]), delimiter=",")
+    assert cli("calibrate", "--table", "hand.csv", "--out", "cal.toml").refused(1, "v_pi_v", "3100", "units")
+    assert not (tmp_path / "cal.toml").exists()
+
+
+def test_a_drive_that_was_measured_before_quadrature_was_known_is_removed_at_any_v_pi(tmp_path):
+    step = Step(date="2026-01-01T00:00:00Z", values={"amplifier_sign": Value(value=-1, uncertainty=0)})
+    write_calibration(path := tmp_path / "cal.toml", Calibration(steps={"drive": step}))
+    volts = np.linspace(-2, 2, 50)
+    np.savetxt(table := tmp_path / "hand.csv", np.column_stack([volts, fringe(volts, 1.0)]), delimiter=",")
+    assert "amplifier_sign" not in labctl.calibrate(out=path, table=table, force=True).values
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"steps": "mzm"}, "give a list"),
+        ({"reference_range_m": "far"}, "a distance"),
+        ({"reference_range_m": [[1, 2]]}, "a distance"),
+    ],
+)
+def test_an_argument_of_the_wrong_kind_is_refused(tmp_path, arguments, words):
+    with pytest.raises(labctl.InputError, match=words):
+        labctl.calibrate(out=tmp_path / "cal.toml", **arguments)
