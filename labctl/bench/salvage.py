@@ -32,8 +32,9 @@ def salvage_outputs(
         if isinstance(table := settings.get(name), dict):
             table = {key: value for key, value in table.items() if key not in needless}
         try:
-            alone = check_models(build_bench({} if table is None else {name: table}, own))
-            kept |= alone.model_dump(exclude_unset=True)
+            # Beside those that were kept, since a table that is sound alone may contradict another.
+            grown = check_models(build_bench(kept | ({} if table is None else {name: table}), own))
+            kept = grown.model_dump(exclude_unset=True)
         except InputError as error:
             unclear[name] = str(error)
     # A ramp takes one channel of the sweep's AWG, and the other may be somebody else's.

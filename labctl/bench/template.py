@@ -48,4 +48,7 @@ def toml_value(value: Any) -> str:
         return "[" + ", ".join(map(toml_value, value)) + "]"
     if isinstance(value, float) and abs(value) >= 1e5 and float(short := f"{value:.6g}") == value:
         return short if "e" in short else f"{short}.0"
+    if isinstance(value, str):  # JSON escapes a character past U+FFFF as a pair, which TOML refuses
+        escaped = (f"\\U{ord(each):08x}" if ord(each) > 0xFFFF else json.dumps(each)[1:-1] for each in value)
+        return f'"{"".join(escaped)}"'
     return json.dumps(value)

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import labctl
 from labctl.bench.load import parse_overrides, tables
+from labctl.bench.salvage import salvage_outputs
 from labctl.bench.template import bench_text
 
 KEYS = [prefix + name for prefix, schema in tables() for name in schema.model_fields]
@@ -94,3 +95,16 @@ def test_any_value_is_taken_or_refused_in_one_line(key, text):
     except labctl.InputError as error:
         message = str(error)
     assert "\n" not in message
+
+
+def test_any_character_of_a_files_name_is_written_as_toml():
+    bench = labctl.load_bench(overrides={"envelope.symbols_file": '\U00020bb7田 "µ"\\a.csv'})
+    assert tomllib.loads(bench_text(bench))["envelope"]["symbols_file"] == bench.envelope.symbols_file
+
+
+def test_tables_that_contradict_each_other_do_not_keep_the_laser_from_being_turned_off(tmp_path):
+    (path := tmp_path / "b.toml").write_text(
+        'awg.model = "none"\nsweep_awg.model = "none"\nlaser.resource = "no-such-port"\n'
+    )
+    bench, unclear = salvage_outputs(path, None)
+    assert (bench.laser.resource, list(unclear)) == ("no-such-port", ["sweep_awg"])
