@@ -7,10 +7,10 @@ from matplotlib.figure import Figure
 from dsp.base import Array
 from dsp.ranging.beat import Beat
 from dsp.ranging.views import RampSpectra, decibels, spectrogram
-from dsp.waveform.modulator import drive_voltage
 from labctl.analysis.analyzer import beat_of
 from labctl.analysis.results import Analysis
 from labctl.bench.load import build_bench
+from labctl.bench.playback import envelope_volts
 from labctl.bench.schema import Bench
 from labctl.drawing import BLUE, COLOURS, ORANGE, new_figure
 from recordings.reader import Recording
@@ -31,10 +31,10 @@ def overview_figure(recording: Recording, result: Analysis) -> Figure:
 
 def _draw_drive(panel: Axes, bench: Bench, symbols: Array) -> None:
     edges_us = np.arange(len(symbols) + 1) / bench.symbol_rate_hz * 1e6
-    panel.stairs(
-        drive_voltage(symbols, bench.modulator.v_pi_v), edges_us, baseline=None, color=BLUE, linewidth=1.4
-    )
-    panel.set(title="Drive: less voltage, more light", xlabel="Time (µs)", ylabel="$V_b$ (V)")
+    volts = envelope_volts(bench, np.maximum(symbols.astype(float), bench.modulator.floor))
+    panel.stairs(volts, edges_us, baseline=None, color=BLUE, linewidth=1.4)
+    title = "Drive" if bench.modulator.bypassed else "Drive: less voltage, more light"
+    panel.set(title=title, xlabel="Time (µs)", ylabel="$V_b$ (V)")
 
 
 def _draw_spectrogram(panel: Axes, bench: Bench, beat: Beat, sample_rate_hz: float) -> None:

@@ -8,6 +8,8 @@ import pytest
 from scipy import signal
 
 import labctl
+from labctl.analysis.overview_figure import overview_figure
+from labctl.bench.playback import envelope_volts
 from tests.dsp.optical_field import analyzed, says
 from tests.dsp.test_link_channels import SYMBOLS, log_normal, noisy, pam4_bits, pulses
 from tests.helpers import bench, simulate
@@ -102,3 +104,10 @@ def test_the_hard_link_scenes_are_right(captures):
             # A reflection that lies between two symbols brings energy that the scene's ceiling leaves out.
             if result.rate_bits is not None and name != "reflection_near":
                 assert result.rate_interval_bits[0] < scene.truth["rate_bits"] + 0.002, (name, seed)
+
+
+def test_the_overview_draws_the_drive_that_was_played(tmp_path):
+    result = labctl.measure(settings := bench(modulator__extinction_db=12), periods=5, out=tmp_path / "a.h5")
+    with labctl.open_recording(tmp_path / "a.h5") as recording:
+        drawn_v = overview_figure(recording, result).axes[0].patches[0].get_data().values
+        assert drawn_v == pytest.approx(envelope_volts(settings, recording.header.symbols[:60]), abs=1e-3)
