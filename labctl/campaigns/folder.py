@@ -6,7 +6,7 @@ import itertools
 import json
 import re
 import shutil
-from collections.abc import Collection
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from calibration.model import Calibration
 from labctl.bench.envelope import envelope_symbols
 from labctl.bench.in_effect import implied_values
 from labctl.bench.instruments import LINK_KEYS
-from labctl.bench.load import build_bench
+from labctl.bench.load import Overrides, build_bench
 from labctl.bench.schema import Bench
 from labctl.errors import InputError, TakenError
 from labctl.files.calibration_file import as_calibration
@@ -28,6 +28,10 @@ _FORMAT, _VERSION = "labctl-campaign", 1
 TABLE, PLOT = "results.csv", "results.png"
 MANIFEST, _REPLACED_MARK = "campaign.json", "REPLACED.txt"
 _START_AGAIN = "choose another folder, or add --force to start it again"
+# The folder may hold the user's files too, so only names of these very shapes are moved or deleted.
+_POINT = r"point_[A-Za-z0-9_.=+-]*_[0-9a-f]{8}"
+_SUMMARIES = f"{re.escape(TABLE)}|{re.escape(PLOT)}"
+_DRAFTS = rf"(\.[0-9a-f]+)*\.{_POINT}\.(h5|json|count)|\.\d+\.({_SUMMARIES}|{re.escape(MANIFEST)}|\d+\.new)"
 
 
 def point_name(settings: dict[str, Any]) -> str:
@@ -64,9 +68,12 @@ def _flattened(tree: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def _what_counts(plan: dict[str, Any]) -> dict[str, Any]:
-    """The values in effect, also of keys that came later, and without what only concerns reaching the instruments."""
-    bench = build_bench(plan.get("bench", {}))
+def _what_counts(plan: dict[str, Any], point: Overrides) -> dict[str, Any]:
+    """The values in effect at a point, without those that only concern reaching the instruments.
+
+    They differ from point to point also in a key that is left out and follows a varied one.
+    """
+    bench = build_bench(plan.get("bench", {}), point)
     if stored := plan.get("calibration"):
         plan = plan | {
             "calibration": as_calibration(stored, "the campaign's calibration").model_dump(mode="json")
@@ -88,20 +95,22 @@ def _what_counts(plan: dict[str, Any]) -> dict[str, Any]:
 
 class CampaignFolder:
     def __init__(
-        self, path: Path, plan: dict[str, Any], names: list[str], varied: Collection[str], force: bool
+        self, path: Path, plan: dict[str, Any], points: Mapping[str, Overrides], force: bool
     ) -> None:
-        """`plan` is what all points share. The grid may grow from run to run, but no point may fall out of it."""
+        """`plan` is what all points share, and `points` has the bench keys of each by its name.
+
+        The grid may grow from run to run, but no finished point may fall out of it.
+        """
         self.path, manifest = path, path / MANIFEST
         if path.exists() and not path.is_dir():
             raise InputError(f"{path} is a file; give a folder for the campaign")
         self._plan = plan
+        has_points = bool(self._files(rf"{_POINT}\.(h5|json)"))
         # They stay as they are until the first new point is in hand.
-        self.holds_older_points = force and any(path.glob("point_*"))
+        self.holds_older_points = force and has_points
         if not force and manifest.exists():
-            self._check(manifest, plan, names, varied)
-        elif not force and (
-            any(path.glob("point_*")) or any((path / name).exists() for name in (TABLE, PLOT))
-        ):
+            self._check(manifest, plan, points)
+        elif not force and (has_points or any((path / name).exists() for name in (TABLE, PLOT))):
             raise TakenError(
                 f"{path} holds results of unknown settings", "choose another folder, or add --force"
             )
@@ -109,6 +118,9 @@ class CampaignFolder:
         if not self.holds_older_points:
             self._write_manifest()
         self.remove_drafts()
+
+    def _files(self, pattern: str) -> list[Path]:
+        return [file for file in self.path.glob("*") if re.fullmatch(pattern, file.name)]
 
     @property
     def replaced(self) -> list[Path]:
@@ -128,8 +140,8 @@ class CampaignFolder:
         )
         if (manifest := self.path / MANIFEST).exists():
             shutil.copyfile(manifest, aside / MANIFEST)
-        for pattern in ("point_*.json", "point_*.h5", TABLE, PLOT):
-            for file in list(self.path.glob(pattern)):
+        for pattern in (rf"{_POINT}\.json", rf"{_POINT}\.h5", _SUMMARIES):
+            for file in self._files(pattern):
                 file.replace(aside / file.name)
         self._write_manifest()
         self.holds_older_points = False
@@ -137,7 +149,7 @@ class CampaignFolder:
     def _write_manifest(self) -> None:
         self._write(self.path / MANIFEST, {"format": _FORMAT, "version": _VERSION, "plan": self._plan})
 
-    def _check(self, manifest: Path, plan: dict[str, Any], names: list[str], varied: Collection[str]) -> None:
+    def _check(self, manifest: Path, plan: dict[str, Any], points: Mapping[str, Overrides]) -> None:
         stored, cure = self._read(manifest) or {}, _START_AGAIN
         if (
             stored.get("format") != _FORMAT
@@ -145,15 +157,15 @@ class CampaignFolder:
             or stored.get("version") != _VERSION
         ):
             raise TakenError(f"{manifest} is damaged, or from a newer labctl", cure)
-        if not (done := {file.stem for file in self.path.glob("point_*.json")}):
-            return
-        was, now = _what_counts(stored["plan"]), _what_counts(json.loads(json.dumps(plan)))
-        if changed := sorted(key for key in was | now if key not in varied and was.get(key) != now.get(key)):
-            key = changed[0]
-            raise TakenError(
-                f"{self.path} holds points made with {key} = {was.get(key)}, not {now.get(key)}", cure
-            )
-        if strays := done - set(names):
+        done, plan = {file.stem for file in self._files(rf"{_POINT}\.json")}, json.loads(json.dumps(plan))
+        for name in sorted(done & points.keys()) if plan != stored["plan"] else ():
+            was, now = (_what_counts(each, points[name]) for each in (stored["plan"], plan))
+            if changed := [key for key in was | now if was.get(key) != now.get(key)]:
+                key = min(changed)
+                raise TakenError(
+                    f"{self.path} holds points made with {key} = {was.get(key)}, not {now.get(key)}", cure
+                )
+        if strays := done - points.keys():
             raise TakenError(f"{self.path} holds {min(strays)}, which is not in this grid", cure)
 
     def result(self, name: str) -> dict[str, Any] | None:
@@ -182,12 +194,7 @@ class CampaignFolder:
         self._write(self.path / f"{name}.json", values)
 
     def remove_drafts(self) -> None:
-        for draft in [
-            *self.path.glob(".*point_*"),
-            *self.path.glob(".*.results.*"),
-            *self.path.glob(".*.new"),
-            *self.path.glob(".*.campaign.json"),
-        ]:
+        for draft in self._files(_DRAFTS):
             draft.unlink(missing_ok=True)
 
     @staticmethod

@@ -12,7 +12,7 @@ from labctl.bench.schema import Bench
 from labctl.campaigns.batch import Values, failure
 from labctl.campaigns.figure import campaign_figure
 from labctl.campaigns.folder import PLOT, TABLE, CampaignFolder, plan_of, point_name
-from labctl.campaigns.grid import check_own_axes, grid_of, setups_of
+from labctl.campaigns.grid import bench_keys, check_own_axes, grid_of, setups_of
 from labctl.campaigns.points import Point, in_turn, on_workers
 from labctl.campaigns.theory import theory_columns, theory_curves
 from labctl.drawing import save_figure
@@ -97,7 +97,9 @@ def campaign(
             on_point(points[number])
 
     with lease_on(*possible) as lease:
-        folder = CampaignFolder(as_path(out).resolve(), plan, names, vary.keys(), force)
+        folder = CampaignFolder(
+            as_path(out).resolve(), plan, dict(zip(names, map(bench_keys, grid), strict=True)), force
+        )
         for number, (name, each) in enumerate(zip(names, setups, strict=True)):
             if isinstance(each, InputError):
                 note(number, failure(str(each)))

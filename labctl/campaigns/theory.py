@@ -1,8 +1,7 @@
 """The theory that a campaign's points are set against, at the SNRs that were measured."""
 
 import contextlib
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Callable, Hashable
 
 import numpy as np
 
@@ -33,18 +32,30 @@ def theory_columns(row: Values, bench: Bench) -> Values:
         if bench.envelope.nsp is not None
         else f"{constraint.kind} {constraint.limit:.3g}"
     )
-    columns: Values = dict.fromkeys(THEORY_COLUMNS) | {"envelope": limit}
+    columns: Values = {"envelope": limit, "design_rate_bits": None, "capacity_bits": row.get("capacity_bits")}
     if snr_db is not None and _SNRS_DB[0] <= snr_db <= _SNRS_DB[1]:
         columns["design_rate_bits"] = envelope_design(bench).rate_bits(constraint.noise_deviation(snr_db))
         columns["capacity_bits"] = _capacity_bits(constraint, snr_db)
     return columns
 
 
-def _firsts(measured: list[tuple[Values, Bench]], key: Any) -> list[tuple[Values, Bench]]:
-    """One point for each value of the key, and no more than a plot can show."""
+def _limits(bench: Bench) -> Hashable:
+    """What a curve of capacity rests on, beside the constraint that names its series."""
+    return bench.envelope.min, bench.envelope.max
+
+
+def _limits_and_sweep(bench: Bench) -> Hashable:
+    """The same for a bound on range."""
+    return _limits(bench), bench.sweep.sweep(), bench.scope.sample_rate_hz
+
+
+def _firsts(
+    measured: list[tuple[Values, Bench]], key: Callable[[Bench], Hashable]
+) -> list[tuple[Values, Bench]]:
+    """One point for each series and value of the key, and no more than a plot can show."""
     firsts: dict[Hashable, tuple[Values, Bench]] = {}
     for row, bench in measured:
-        firsts.setdefault(key(row), (row, bench))
+        firsts.setdefault((row["envelope"], key(bench)), (row, bench))
     return list(firsts.values())[:_MOST_CURVES]
 
 
@@ -60,14 +71,14 @@ def _bound_m(row: Values, bench: Bench, snr_db: float, mean: float) -> float:
 
 
 def theory_curves(measured: list[tuple[Values, Bench]]) -> Curves:
-    linked = [(row, bench) for row, bench in measured if row["capacity_bits"] is not None]
+    linked = [(row, bench) for row, bench in measured if row["design_rate_bits"] is not None]
     ranged = [(row, bench) for row, bench in measured if row["range_bound_m"] is not None]
     capacities, bounds, frontiers = [], [], []
-    for row, bench in _firsts(linked, lambda row: row["envelope"]):
+    for row, bench in _firsts(linked, _limits):
         snrs_db = _around([each["comm_snr_db"] for each, _ in linked], 12)
         bits = [_capacity_bits(envelope_constraint(bench), snr_db) for snr_db in snrs_db]
         capacities.append(Curve(row["envelope"], snrs_db, bits))
-    for row, bench in _firsts(ranged, lambda row: row["envelope"]):
+    for row, bench in _firsts(ranged, _limits_and_sweep):
         snrs_db, mean = (
             _around([each["sensing_snr_db"] for each, _ in ranged], 2),
             envelope_design(bench).mean,
@@ -95,7 +106,8 @@ def _one_for_each_pair_of_snrs(measured: list[tuple[Values, Bench]]) -> list[tup
     for row, bench in measured:
         if not any(
             all(abs(row[key] - other[key]) < 1 for key in ("comm_snr_db", "sensing_snr_db"))
-            for other, _ in chosen
+            for other, its_bench in chosen
+            if _limits_and_sweep(its_bench) == _limits_and_sweep(bench)
         ):
             chosen.append((row, bench))
     return chosen[:_MOST_CURVES]

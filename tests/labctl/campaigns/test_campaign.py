@@ -10,6 +10,8 @@ import numpy as np
 import pytest
 
 import labctl
+from labctl.campaigns.folder import CampaignFolder, plan_of, point_name
+from labctl.campaigns.theory import theory_columns, theory_curves
 from labctl.pool import Pool
 from labctl.running import simulation
 from labctl.theory.paper import data
@@ -206,3 +208,51 @@ def test_a_folder_from_before_a_key_existed_resumes(cli, tmp_path):
     manifest.write_text(json.dumps(stored))
     assert cli(*SMALL, "--vary", "sim.range_m=2", scope__retries=1, envelope__order=2).refused(2, "order")
     assert cli(*SMALL, "--vary", "sim.range_m=2").json["resumed"] == 1
+
+
+def finished(path, settings, base, force=False):
+    """The folder of a campaign of one point, after that point has been kept."""
+    name = point_name(settings)
+    folder = CampaignFolder(path, plan_of(base, None, 10), {name: settings}, force)
+    (draft := path / "draft").touch()
+    folder.keep(name, draft, {"targets": []})
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("settings", "written_out"),
+    [
+        ({"modulator.v_pi_v": 3.0}, {"v_pi_v": 4.0}),
+        ({"sweep.period_s": 20e-6}, {"envelope__symbol_rate_hz": 50e6}),
+    ],
+)
+def test_a_key_that_followed_a_varied_one_cannot_be_pinned_half_way(tmp_path, settings, written_out):
+    finished(tmp_path, settings, bench())
+    finished(tmp_path, settings, bench(envelope__order=4))
+    with pytest.raises(labctl.InputError, match="holds points made with"):
+        finished(tmp_path, settings, bench(**written_out))
+
+
+def test_the_users_own_files_in_the_folder_are_left_alone(tmp_path):
+    own = [tmp_path / name for name in (".notes.new", ".checkpoint_3", "point_cloud.h5", "point_list.json")]
+    drafts = [tmp_path / name for name in (".12.34.new", ".12.results.csv", f".{point_name({})}.count")]
+    for file in own + drafts:
+        file.touch()
+    finished(tmp_path, {"sim.seed": 1}, bench())
+    finished(tmp_path, {"sim.seed": 2}, bench(), force=True).drop_replaced()
+    assert [file for file in own + drafts if file.exists()] == own
+    assert len(list(tmp_path.glob("point_seed*"))) == 2
+
+
+def test_points_under_other_limits_or_another_sweep_get_their_own_theory():
+    row = {"error": None, "comm_snr_db": 0.0, "sensing_snr_db": 10.0, "range_bound_m": 1e-4}
+    benches = [bench(envelope__nsp=0.5, **keys) for keys in ({}, {"seed": 1}, {"envelope__min": 0.5})]
+    benches.append(bench(envelope__nsp=0.5, sweep__bandwidth_hz=1e9))
+    curves = theory_curves([(row | theory_columns(row, each), each) for each in benches])
+    assert (len(curves.capacities), len(curves.bounds), len(curves.frontiers)) == (2, 3, 3)
+
+
+def test_past_the_snrs_of_the_plot_the_table_keeps_the_capacity_of_the_analysis():
+    row = {"error": None, "comm_snr_db": 38.0, "capacity_bits": 10.5, "range_bound_m": None}
+    row |= theory_columns(row, bench())
+    assert (row["capacity_bits"], theory_curves([(row, bench())]).capacities) == (10.5, [])
