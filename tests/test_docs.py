@@ -15,6 +15,8 @@ from labctl.cli.main import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs" / "tutorial.md"
+NUMBER = re.compile(r"-?\d[\d,]*\.?\d*")
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 # The first needs a package installed, and has its own test. The others run until they are stopped.
 ELSEWHERE = ("acme-100", "labctl emulate", "labctl-gui")
@@ -50,7 +52,7 @@ def provide(text, folder, request):
 
 @pytest.mark.parametrize(
     "page",
-    [PAGES[0], *(pytest.param(page, marks=pytest.mark.slow) for page in PAGES[1:])],
+    [PAGES[0], *(pytest.param(page, marks=pytest.mark.slow) for page in PAGES[1:] if page != TUTORIAL)],
     ids=lambda page: page.name,
 )
 def test_a_page_runs(page, cli, tmp_path, request):
@@ -67,10 +69,51 @@ def test_a_page_runs(page, cli, tmp_path, request):
         assert done.returncode == 0, done.stderr
 
 
+def is_printed(line, output):
+    """With the same words, and with numbers within 3%, since another processor may round otherwise."""
+
+    def parts(text):
+        return NUMBER.sub("", text).split(), [float(each.replace(",", "")) for each in NUMBER.findall(text)]
+
+    words, numbers = parts(line)
+    return (words, pytest.approx(numbers, rel=0.03, abs=2e-5)) in map(parts, output.splitlines())
+
+
+@pytest.mark.slow
+def test_the_tutorial_prints_what_it_shows(cli):
+    output = ""
+    for kind, block in BLOCK.findall(text := TUTORIAL.read_text("utf-8")):
+        if kind == "toml":
+            Path("tutorial.toml").write_text(block, "utf-8")
+        elif kind == "sh":
+            (outcome,) = (cli(*arguments) for arguments in commands(f"```sh\n{block}```"))
+            assert (outcome.status, outcome.err) == (0, ""), block
+            output = outcome.out
+        elif kind == "python":
+            output = subprocess.run(
+                [sys.executable, "-c", block], capture_output=True, text=True, check=True
+            ).stdout
+        else:
+            assert [line for line in block.splitlines() if not is_printed(line, output)] == [], output
+    assert [
+        name for name in re.findall(r"`([\w/-]+\.(?:png|csv|h5))`", text) if not Path(name).exists()
+    ] == []
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", BLOCK.sub("", page.read_text("utf-8")), re.MULTILINE)
+    return {"", *(re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings)}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_its_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8"))
+    targets = [(page.parent / name if name else page, anchor) for name, anchor in links]
+    assert [
+        (file.name, anchor)
+        for file, anchor in targets
+        if not file.exists() or (anchor and anchor not in anchors(file))
+    ] == []
 
 
 def test_the_manual_names_every_command_and_every_public_name():

@@ -140,7 +140,8 @@ def _first_row(dialect: Dialect, lines: list[str], anchors: tuple[int, ...], has
         cells = dialect.split(lines[number])
         shape, below = (_shape(dialect, line) for line in lines[number : number + 2])
         has_other_text = any(kind == TEXT != usual for kind, usual in itertools.zip_longest(shape, below))
-        if has_other_text or is_row(lines[number], ()) or len(anchors) > MOST_UNNAMED_CHANNELS:
+        is_words = TEXT in shape and NUMBER not in shape
+        if has_other_text or is_words or is_row(lines[number], ()) or len(anchors) > MOST_UNNAMED_CHANNELS:
             return False
         # Small numbers may be the titles, unless there are others.
         is_numbering = not cells[0] and all(re.fullmatch(r"\d{0,3}", cell) for cell in cells)
