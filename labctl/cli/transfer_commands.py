@@ -61,11 +61,8 @@ def send(
             force=force,
             progress=progress,
         )
-    _finish(
-        result,
-        [*_link_rows(result), *_range_rows(result), *([("Recorded", str(out))] if out else [])],
-        as_json,
-    )
+    recorded = [("Recorded", str(out))] if result.has_recorded else []
+    _finish(result, [*_link_rows(result), *_range_rows(result), *recorded], as_json)
 
 
 def decode(

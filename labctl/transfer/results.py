@@ -28,6 +28,7 @@ class Transfer(Delivery):
     """`net_rate_bits` is the payload's bits over `symbols_sent`, and zero if the file did not arrive.
 
     `order` and `code_rate` are those that carried the most. Range and velocity are for the transfer's start.
+    `has_recorded` is whether `out` holds this transfer, and not an older one.
     """
 
     net_rate_bits: float
@@ -48,6 +49,7 @@ class Transfer(Delivery):
     range_std_m: float | None
     velocity_mps: float | None
     track: Track = field(repr=False, compare=False)
+    has_recorded: bool = field(default=False, repr=False)
 
 
 def deliver(assembly: Assembly, path: Path, source: str, warnings: list[str], cause: str = "") -> Delivery:

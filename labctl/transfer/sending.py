@@ -93,6 +93,7 @@ class _Run:
         self._assembly, self._ranger = Assembly(), PieceRanger()
         self._level_sum = self._inverse_sum = self._bend = 0.0
         self._remarks: list[str] = []
+        self._has_recorded = False
 
     def carry(self, recorder: Recorder, progress: Progress) -> None:
         beam, sender, header = self._beam, self._sender, None
@@ -107,6 +108,7 @@ class _Run:
                 progress(sender.bytes_delivered, self._payload_bytes)
             recorder.close(replaces=self._assembly.file() is not None)
         self._remarks = [f"{recorder.remark}."] if recorder.remark else []
+        self._has_recorded = bool(recorder.frames) and not recorder.remark
 
     def _receive(self, frame: Frame) -> Reception | None:
         if reception := receive_frame(frame, self._beam.sample_rate_hz, self._bench):
@@ -142,5 +144,6 @@ class _Run:
             frames_failed=sender.frames_failed,
             mean_envelope=self._level_sum / sender.symbols,
             mean_inverse_envelope=self._inverse_sum / sender.symbols,
+            has_recorded=self._has_recorded,
             **self._ranger.values(),
         )

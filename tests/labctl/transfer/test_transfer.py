@@ -1,5 +1,6 @@
 """Files over the simulated bench, through the drivers, as users send them."""
 
+import dataclasses
 import json
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import labctl
 from dsp.coding.assembly import MAX_FILE_BYTES
 from labctl.running import session as session_module
 from labctl.transfer.decoding import decode
+from labctl.transfer.ranging import PieceRanger
 from labctl.transfer.sending import send
 from tests.helpers import bench
 
@@ -202,3 +204,32 @@ def test_bad_input_is_refused_in_one_line_and_writes_nothing(cli, arguments, key
     assert cli(*arguments.split(), **keys).refused(2, words)
     assert not Path("out").exists()
     assert Path("in").read_bytes() == b"data"
+
+
+@pytest.mark.slow
+def test_the_track_keeps_to_one_of_two_equal_targets_from_piece_to_piece(carry):
+    twins = bench(seed=1, impairments="none", more_targets=[{"range_m": 9.0, "relative_db": 0.0}], **SHORT)
+    result = carry(noise(20_000), twins)
+    assert result.track.range_m == pytest.approx(result.range_m, abs=0.01)
+
+
+def test_another_target_does_not_stand_in_for_one_that_is_blocked_or_has_faded(tmp_path):
+    ranger = PieceRanger()
+    weaker, stronger = ({"more_targets": [{"range_m": 9.0, "relative_db": each}]} for each in (-6.0, 6.0))
+    for number, scene in enumerate([weaker, {"range_m": 9.0}, stronger]):
+        settings = bench(impairments="none", envelope__pattern_periods=8, **scene)
+        labctl.measure(settings, periods=8, out=(path := tmp_path / f"{number}.h5"))
+        with labctl.open_recording(path) as recording:
+            frame = dataclasses.replace(recording.frame(0), time_s=number * 1e-3)
+            ranger.feed(frame, recording.header.symbols, recording.header, settings)
+    ranges_m = [each[4] for each in np.array_split(ranger.values()["track"].range_m, 3)]
+    assert ranges_m == pytest.approx([5, np.nan, 5], abs=0.01, nan_ok=True)
+
+
+@pytest.mark.slow
+def test_an_older_recording_that_was_kept_is_not_said_to_hold_the_transfer(cli):
+    Path("in").write_bytes(b"new")
+    arguments = "send", "in", "--received", "out", "--out", "run.h5", "--force"
+    assert "Recorded  run.h5" in cli(*arguments, **SHORT).out
+    failed = cli(*arguments, sim__comm_snr_db=-15, **SHORT)
+    assert ("Recorded" in failed.out, "run.unfinished.h5" in failed.err) == (False, True)
