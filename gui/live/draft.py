@@ -13,7 +13,9 @@ from labctl.bench.load import describe, load_bench, tables
 from labctl.bench.schema import Bench
 from labctl.bench.template import bench_text
 from labctl.errors import InputError, LabctlError, public_errors
-from labctl.paths import claim, replacing
+from labctl.paths import as_path, claim, replacing
+
+_PATTERN_KEY = "envelope.symbols_file"
 
 
 class Draft:
@@ -81,6 +83,9 @@ class Draft:
 
     def _settings(self) -> dict[str, Any]:
         values = parse_typed(self.texts)
+        if isinstance(name := values.get(_PATTERN_KEY), str) and name:
+            # In the saved bench, a relative name would count from that file's folder.
+            values[_PATTERN_KEY] = str(as_path(name).absolute())
         settings: dict[str, Any] = {}
         for section in self.sections:
             own = {

@@ -55,8 +55,8 @@ class Health:
         }
 
     def check_next(self) -> None:
-        if time.monotonic() >= self._due_s:
-            self._session.retrying(functools.partial(self._session.outputs.ask, next(self._turns)))
+        if time.monotonic() >= self._due_s and (name := next(self._turns, None)):
+            self._session.retrying(functools.partial(self._session.outputs.ask, name))
             self._due_s = time.monotonic() + _CHECK_INTERVAL_S
 
     def note_failure(self, instrument: str | None, problem: str) -> None:

@@ -58,10 +58,10 @@ class Item:
 
 @dataclass(frozen=True, eq=False)
 class Contents:
-    """`settings` are those that differ from the defaults. `curves` are by the titles in `PLOTS`."""
+    """`settings` are those that differ from the defaults, or None if unknown. `curves` are by the titles in `PLOTS`."""
 
     results: dict[str, str]
-    settings: dict[str, str] = field(default_factory=dict)
+    settings: dict[str, str] | None = None
     curves: dict[str, Curve] = field(default_factory=dict)
 
 
@@ -165,16 +165,19 @@ def _of_campaign(path: Path) -> Contents:
         raise InputError(f"{path / MANIFEST} is damaged; copy the campaign again") from None
     if not (path / TABLE).is_file():
         return Contents(results | {"State": "Not finished; start it again to go on"}, settings)
-    with (path / TABLE).open(encoding="utf-8-sig", newline="") as file:
-        rows = list(csv.DictReader(file))
-    rate, scatter, snr = (
-        np.array([float(row.get(key) or "nan") for row in rows])
-        for key in ("rate_bits", "range_std_m", "comm_snr_db")
-    )
-    varied = {
-        key: ", ".join(dict.fromkeys(row[key] for row in rows))
-        for key in (rows[0] if rows else ())
-        if "." in key
-    }
+    try:
+        with (path / TABLE).open(encoding="utf-8-sig", newline="") as file:
+            rows = list(csv.DictReader(file))
+        rate, scatter, snr = (
+            np.array([float(row.get(key) or "nan") for row in rows])
+            for key in ("rate_bits", "range_std_m", "comm_snr_db")
+        )
+        varied = {
+            key: ", ".join(dict.fromkeys(row[key] for row in rows))
+            for key in (rows[0] if rows else ())
+            if "." in key
+        }
+    except (ValueError, TypeError, csv.Error):
+        raise InputError(f"{path / TABLE} is damaged; start the campaign again to write it anew") from None
     results |= {"Points": str(len(rows)), "Failed": str(sum(bool(row.get("error")) for row in rows))}
     return Contents(results, settings | varied, {"The trade-off": (rate, 1e6 * scatter), "Rate": (snr, rate)})

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import threading
 
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 
 import labctl
 from gui.live import monitor as monitor_module
-from gui.live.draft import Draft
+from gui.live.draft import Draft, save_bench
 from gui.live.figures import figures_of
 from gui.live.monitor import Monitor
 from gui.live.pairing import pair, paired_calibration
@@ -18,8 +19,12 @@ from gui.live.player import Player
 from gui.live.readings import read
 from gui.live.recorder import LiveRecorder
 from gui.live.run import LiveRun
+from gui.live.shelf import Item, contents_of
 from gui.live.tasks import Task
+from labctl.campaigns.folder import MANIFEST, TABLE
+from labctl.running.hands import Hands
 from recordings.writer import RecordingWriter
+from tests.gui.user import addressed_bench
 from tests.helpers import bench
 from tests.served import wait
 
@@ -207,3 +212,28 @@ def test_a_bench_keeps_its_calibration_when_their_folder_moves(tmp_path):
         note.write_text(text)
         with pytest.raises(labctl.InputError, match="choose the calibration again"):
             paired_calibration(new / "b.toml")
+
+
+def test_a_bench_with_no_output_of_its_own_has_none_to_ask():
+    keys = {"awg.model": "none", "sweep_awg.model": "manual"}
+    with (
+        addressed_bench(**keys) as (settings, _),
+        started(functools.partial(LiveRun, hands=Hands(True, None)), settings) as (run, monitor),
+    ):
+        wait(lambda: monitor.frames > 1 or run.task.is_done)
+        assert list(run.health.findings) == ["scope"]
+
+
+def test_a_pattern_that_is_typed_in_is_the_same_file_wherever_the_bench_is_saved(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (draft := Draft()).type("envelope.symbols_file", "pattern.csv")
+    save_bench(draft.require_bench(), path := tmp_path / "benches" / "a.toml")
+    assert labctl.load_bench(path).envelope.symbols_file == str(tmp_path / "pattern.csv")
+
+
+@pytest.mark.parametrize("table", [b"rate_bits\n1;5\n", b"rate_bits\n\xb5\n", b"rate_bits,sim.seed\n1\n"])
+def test_a_campaign_s_table_that_was_edited_is_said_to_be_damaged(tmp_path, table):
+    (tmp_path / MANIFEST).write_text('{"plan": {"periods": 8, "bench": {}}}')
+    (tmp_path / TABLE).write_bytes(table)
+    with pytest.raises(labctl.InputError, match=f"{TABLE} is damaged"):
+        contents_of(Item(tmp_path, "Campaign", 0.0, ""), print)
