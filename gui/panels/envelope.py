@@ -150,6 +150,9 @@ class EnvelopePanel(QWidget):
         desk, reading = self._desk, self._desk.monitor.reading
         if desk.run is None:
             self._last_snr_db = None
+            if self._measured_db != (None, None):  # the next run may be of another bench
+                self._measured_db = None, None
+                self._show_bench()
         elif reading and reading.analysis:
             self._last_snr_db = reading.analysis.comm_snr_db
         if (

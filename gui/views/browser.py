@@ -177,9 +177,9 @@ class BrowserView(QWidget):
         for key in dict.fromkeys(key for each in results for key in each):
             if any(cells := [each.get(key, "") for each in results]):
                 _add_row(self.facts, [key, *cells])
-        settings = [each.settings if each else {} for each in shown]
-        for key in sorted({key for each in settings for key in each}):
-            cells = [each.get(key, "default") for each in settings]
-            _add_row(self.facts, [key, *cells], is_bold=len(set(cells)) > 1)
+        settings = [each.settings if each else None for each in shown]
+        for key in sorted({key for each in settings for key in each or ()}):
+            cells = ["—" if each is None else each.get(key, "default") for each in settings]
+            _add_row(self.facts, [key, *cells], is_bold=None not in settings and len(set(cells)) > 1)
         for number, overlay in enumerate(self.overlays):
             overlay.draw(list(PLOTS[chosen[0].kind])[number], chosen[0], shown) if chosen else overlay.clear()

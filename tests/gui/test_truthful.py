@@ -217,3 +217,33 @@ def test_a_second_campaign_goes_by_the_values_in_effect_and_offers_what_can_be_d
     user.wait_idle()
     QApplication.processEvents()
     assert labctl.analyze(next(view.folder.path.glob("point_*.h5"))).range_m == pytest.approx(6, abs=0.002)
+
+
+@pytest.mark.slow
+def test_the_snr_of_one_bench_is_not_taken_for_that_of_the_next(user):
+    envelope = user.window.envelope
+    with addressed_bench(**{"sim.comm_snr_db": 9}) as (bench, _):
+        user.desk.set_bench(bench, None)
+        user.press("run")
+        assert user.sees("Comm SNR", 9, 1)
+        user.wait(lambda: envelope.designer.preview.snr_db < 10)
+        user.press("run")
+        user.wait_idle()
+        user.window.files.use(bench, None)
+        user.desk.tick()
+        user.wait(lambda: envelope.designer.is_current)
+        assert envelope.designer.preview.snr_db == 15
+
+
+@pytest.mark.slow
+def test_a_file_that_does_not_open_is_not_said_to_have_default_settings(user):
+    labctl.measure(helpers.bench(range_m=3.0, impairments="none"), periods=4, out=user.folder / "a.h5")
+    (user.folder / "cut.h5").write_bytes((user.folder / "a.h5").read_bytes()[:3000])
+    view = user.window.browser
+    user.window.tabs.setCurrentWidget(view)
+    user.wait(view.list.topLevelItemCount)
+    view.list.selectAll()
+    user.wait(lambda: not user.desk.tasks)
+    rows = map(view.facts.topLevelItem, range(view.facts.topLevelItemCount()))
+    (row,) = [each for each in rows if each.text(0) == "sim.range_m"]
+    assert {row.text(1), row.text(2)} == {"3.0", "—"}
