@@ -1,7 +1,7 @@
 """What the buttons of the toolbar do to the bench."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from PySide6.QtCore import QObject, Signal
@@ -16,9 +16,14 @@ from gui.parts.dialogs import ask
 from labctl.bench.schema import Bench
 from labctl.diagnose.doctor import Diagnosis, diagnose
 from labctl.errors import InputError
-from labctl.running.hands import cannot_turn_off, requests_of
+from labctl.running.hands import requests_of
 from labctl.running.setup import needs_go_ahead, set_up
 from labctl.running.switching_off import switch_off
+
+_NOT_REACHED = (
+    "the instruments that are now named under Bench were not reached, only those that were named before;"
+    " mend any error there, and press Outputs off again"
+)
 
 
 class Controls(QObject):
@@ -38,39 +43,48 @@ class Controls(QObject):
         return self._desk.folder
 
     def with_bench(
-        self, start: Callable[[Bench, bool], object], lights: bool = True, asks_hands: bool = True
+        self,
+        start: Callable[[Bench, bool], object],
+        lights: bool = True,
+        asks_hands: bool = True,
+        powers_dbm: Sequence[float] = (),
     ) -> None:
         """Call `start` with the bench and the go-ahead for its laser, once the bench is free.
 
         With `asks_hands`, the user has said by then that each AWG that is run by hand plays its waveform.
+        `powers_dbm` are those that the job will give the laser in place of the bench's own.
         """
+        desk = self._desk
         try:
-            bench = self._desk.draft.require_bench()
+            bench = desk.draft.require_bench()
         except InputError as error:
-            self._desk.fail(str(error))
+            desk.fail(str(error))
             return
-        if not (lights and asks_hands and bench.by_hand):
-            self._with_go_ahead(bench, start, lights)
-            return
-        folder, calibration = self.folder, self._desk.calibration
+        folder, calibration = self.folder, desk.calibration
+
+        def begin(laser_on: bool) -> None:
+            # No question is modal, so a limit may have been lowered, or another bench opened, while one was open.
+            if (desk.draft.bench, desk.calibration) == (bench, calibration):
+                self._when_free(lambda: start(bench, laser_on))
+            else:
+                desk.fail("the bench has changed since that question, so nothing was started; start again")
+
+        def ask_for_light() -> None:
+            if lights and bench.laser and needs_go_ahead(bench):
+                power = f"up to {max(powers_dbm):g}" if powers_dbm else f"{bench.laser.power_dbm:g}"
+                question = f"Light the laser at {power} dBm? Is the beam path safe?"
+                ask(self._window, question, {"Light the laser": lambda: begin(True)})
+            else:
+                begin(False)
 
         def write(task: Task) -> str:
             requests = requests_of(set_up(live_bench(bench), calibration).bench)
             return "\n\n".join(request.words(request.write(folder)) for request in requests)
 
-        playing = {"It is playing": lambda: self._with_go_ahead(bench, start, lights)}
-        self._desk.do(write, lambda words: ask(self._window, words, playing))
-
-    def _with_go_ahead(self, bench: Bench, start: Callable[[Bench, bool], object], lights: bool) -> None:
-        if lights and bench.laser and needs_go_ahead(bench):
-            question = f"Light the laser at {bench.laser.power_dbm:g} dBm? Is the beam path safe?"
-            ask(
-                self._window,
-                question,
-                {"Light the laser": lambda: self._when_free(lambda: start(bench, True))},
-            )
+        if lights and asks_hands and bench.by_hand:
+            desk.do(write, lambda words: ask(self._window, words, {"It is playing": ask_for_light}))
         else:
-            self._when_free(lambda: start(bench, False))
+            ask_for_light()
 
     def _when_free(self, start: Callable[[], object]) -> None:
         """A run that only shows gives way. Work that would be lost does not."""
@@ -107,7 +121,7 @@ class Controls(QObject):
 
     def run_or_stop(self) -> None:
         if self._desk.job:
-            self._desk.job.cancel()
+            self._desk.stop_job()
         else:
             self.with_bench(self._desk.start_run)
 
@@ -120,14 +134,16 @@ class Controls(QObject):
             desk.start_job("Turning off", bench, Task(lambda task: switch_off(bench, desk.traffic)), report)
 
         def report(task: Task) -> None:
-            if task.result:
-                desk.findings = findings_of(bench, task.result.outputs)
-                by_hand = [cannot_turn_off(name) for name in bench.by_hand]
-                desk.tell(" ".join([*by_hand, f"The {'other ' * bool(by_hand)}outputs are off."]))
+            if task.result is None:
+                return
+            desk.findings = findings_of(bench, task.result.outputs)
+            if desk.is_another_bench():
+                desk.fail(_NOT_REACHED)
+            else:
+                outcome = f"The {'other ' * bool(bench.by_hand)}outputs are off."
+                desk.tell(" ".join([*task.result.warnings, outcome]))
 
-        desk.next_job = switch
-        if desk.job:
-            desk.job.cancel()
+        desk.stop_for(switch)
 
     def record_or_finish(self, notes: str) -> None:
         desk = self._desk

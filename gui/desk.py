@@ -60,6 +60,7 @@ class Desk(QObject):
         self.job: Task | None = None
         self.job_name, self.job_bench = "", Bench()
         self.next_job: Callable[[], object] | None = None
+        self._switch_off: Callable[[], object] | None = None
         self.tasks: dict[Task, tuple[Then | None, bool]] = {}
         self._leftovers = contextlib.ExitStack()
         self._news = self._leftovers.enter_context(contextlib.closing(News()))
@@ -220,8 +221,26 @@ class Desk(QObject):
         old, self.monitor, self.run, self.player = self.monitor, Monitor(self.wishes), None, None
         self.do(lambda task: old.close())
 
-    def stop_everything(self) -> None:
+    def stop_job(self) -> None:
+        """And the one that waits for it, which would turn the outputs on again."""
         self.next_job = None
+        if self.job:
+            self.job.cancel()
+
+    def stop_for(self, switch_off: Callable[[], object]) -> None:
+        """Start this job as soon as the bench is free. Unlike `next_job`, nothing drops it or goes before it."""
+        self.stop_job()
+        self._switch_off = switch_off
+        if self.job is None:
+            self._start_switching_off()
+
+    def _start_switching_off(self) -> None:
+        if start := self._switch_off:
+            self._switch_off = None
+            start()
+
+    def stop_everything(self) -> None:
+        self.stop_job()
         for task in list(self.tasks):
             task.cancel()
 
@@ -246,10 +265,12 @@ class Desk(QObject):
                 then(task)
             if task.error and not (is_quiet or (task.taken and task is job)):
                 self.fail(task.error, bool(task.unsafe_outputs))
+        if self.job is None:
+            self._start_switching_off()
         if self.job is None and (start := self.next_job):
             self.next_job = None
             start()
-        if self.job is None and (self.findings or self.run) and self._is_another_bench():
+        if self.job is None and (self.findings or self.run) and self.is_another_bench():
             self.findings = {}
             self.gauge.clear()
             if self.run:
@@ -258,7 +279,7 @@ class Desk(QObject):
         if self._timer.interval() != (interval_ms := _TICK_MS if self.tasks else _IDLE_TICK_MS):
             self._timer.setInterval(interval_ms)
 
-    def _is_another_bench(self) -> bool:
+    def is_another_bench(self) -> bool:
         """Whether the form names other instruments than the last job had. Nothing is known of those."""
         asked, typed = self.job_bench.instruments, self.draft.bench
         addresses = {
@@ -274,6 +295,9 @@ class Desk(QObject):
         """Waits for every task, and returns the errors that nobody has seen."""
         self._timer.stop()
         self.stop_everything()
+        if self.job:
+            self.job.wait()
+        self._start_switching_off()
         tasks, self.tasks = list(self.tasks), {}
         for task in tasks:
             task.wait()

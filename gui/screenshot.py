@@ -57,11 +57,11 @@ def _start(window: Window, source: Path | None, laser_on: bool, manual_ready: bo
         desk.replay(source).play(True)
         return
     require_go_ahead(bench := labctl.load_bench(source), laser_on)
+    desk.set_bench(bench, source)  # first, since its calibration shapes the waveform
     if bench.by_hand:
         Hands(manual_ready, desk.folder).meet_all(
-            requests_of(set_up(live_bench(bench)).bench), bench.is_simulated
+            requests_of(set_up(live_bench(bench), desk.calibration).bench), bench.is_simulated
         )
-    desk.set_bench(bench, source)
     desk.start_run(bench, laser_on)
 
 

@@ -48,6 +48,7 @@ class JobBar(QWidget):
             prepare,
         )
         self.task: Task | None = None
+        self.powers_dbm: list[float] = []  # for `prepare` to set, if the work changes the laser's power
         self.button = button(
             verb, self._start_or_stop, "A run that is under way is stopped first", is_primary=True
         )
@@ -78,7 +79,9 @@ class JobBar(QWidget):
             self.state.say(str(error), "bad")
         else:
             self._controls.with_bench(
-                lambda bench, laser_on: self._start(work, bench, laser_on), asks_hands=not self._asks_itself
+                lambda bench, laser_on: self._start(work, bench, laser_on),
+                asks_hands=not self._asks_itself,
+                powers_dbm=self.powers_dbm,
             )
 
     def _start(self, work: Work, bench: Bench, laser_on: bool) -> None:

@@ -19,8 +19,10 @@ from PySide6.QtWidgets import (
 )
 
 from gui.parts.text import Label, tip
+from labctl.paths import as_path
 
 Item = QWidget | QLayout | None
+_Version = tuple[Path, int, int]  # of a file: its name, when it was written, and its size
 
 
 def _filled(layout: QBoxLayout, items: tuple[Item, ...], margin: int, spacing: int, grows: Item) -> None:
@@ -86,28 +88,37 @@ def number(low: float, high: float, step: float, decimals: int, unit: str = "") 
     return box
 
 
+def _version_of(path: Path) -> _Version | None:
+    try:
+        found = path.stat()
+    except OSError:
+        return None
+    return path, found.st_mtime_ns, found.st_size
+
+
 class PathField(QWidget):
     """`choose` opens a dialog, and calls back with the path."""
 
     def __init__(self, placeholder: str, choose: Callable[[Callable[[Path], None]], None]) -> None:
         super().__init__()
         self.edit = field(placeholder)
-        self._chosen: Path | None = None
+        self._confirmed: _Version | None = None
         self.setLayout(row(self.edit, button("…", lambda: choose(self._take), "Choose")))
 
     def _take(self, path: Path) -> None:
-        self._chosen = path
+        self._confirmed = _version_of(path)
         self.edit.setText(str(path))
 
     @property
     def is_confirmed(self) -> bool:
-        """The dialog asks before it gives the name of a file that exists. A name that is typed had no such check."""
-        return self._chosen is not None and self._chosen == self.path
+        """Whether the dialog has asked about overwriting this file. It has not for a typed name or a later file."""
+        path = self.path
+        return path is not None and self._confirmed is not None and self._confirmed == _version_of(path)
 
     @property
     def path(self) -> Path | None:
         text = self.edit.text().strip()
-        return Path(text).expanduser() if text else None
+        return as_path(text) if text else None
 
 
 class Slider(QWidget):
