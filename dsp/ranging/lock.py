@@ -120,9 +120,7 @@ class Lock:
         tracks, echoes = [], []
         for column, echo in enumerate(self.echoes):
             # Without its envelope, a line shows only the carrier: h_s E[√x].
-            carrier = (
-                pattern.mean_field**2 if pattern and not (is_matched and echo.lines[0].is_steady) else 1.0
-            )
+            carrier = 1.0 if is_matched and echo.lines[0].is_steady else stretch.carrier_share
             tracks.append(self._track(stretch, ramps, fits, column, self.noise * carrier))
             echoes.append(self._moved(stretch, ramps, echo, [fit.lines[column] for fit in fits]))
         interferers = [fit.lines[len(echoes) :] for fit in fits]

@@ -75,6 +75,7 @@ class Ranger:
         self._settings, self._log = settings, RangingLog(settings)
         self._log.maps = MapLog(settings) if keeps_maps else None
         self._pattern = self._usable_pattern(symbols, symbol_rate_hz)
+        self._carrier_share = self._pattern.mean_field**2 if self._pattern else 1.0
         self._search, self._tracker = Search(self._log), Tracker(self._log)
         self._run: list[BeatFrame] = []
         self._run_samples = 0
@@ -167,9 +168,8 @@ class Ranger:
         if first.sweep_start is None and settings.sweep.shape == "triangle":
             self._log.warn("The capture is too short to find the sweep in; it was taken to start at a turn.")
         may_alias = self._pattern is not None or first.sweep_start is not None
-        self._range(
-            Stretch(settings, joined_frames(frames).beat, 0.0, first.sweep_start, marks, None, may_alias), 0.0
-        )
+        beat, share = joined_frames(frames).beat, self._carrier_share
+        self._range(Stretch(settings, beat, 0.0, first.sweep_start, marks, None, may_alias, share), 0.0)
 
     def _stretch(self, frame: BeatFrame) -> Stretch:
         settings, beat = self._settings, frame.beat
@@ -182,7 +182,9 @@ class Ranger:
             self._log.warn("The sync channel shows no regular edges, and was not used. Check its cable.")
         may_alias = self._pattern is not None or frame.sweep_start is not None
         trigger = frame.sweep_start if marks is None else None
-        return Stretch(settings, beat, frame.time_s, trigger, marks, frame.apd, may_alias)
+        return Stretch(
+            settings, beat, frame.time_s, trigger, marks, frame.apd, may_alias, self._carrier_share
+        )
 
     def _range_run(self, frame: BeatFrame) -> None:
         """Range the whole periods, and keep what is left for a frame that continues this one."""

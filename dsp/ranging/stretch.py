@@ -61,6 +61,9 @@ class Stretch:
     marks: Marks | None = None
     apd: Array | None = None
     may_alias: bool = False  # an optical bench has no filter that would keep a far target out
+    carrier_share: float = (
+        1.0  # E[√x]² of the symbols, where they are known: the power left in an echo's line
+    )
 
     @property
     def is_gapless(self) -> bool:
