@@ -16,11 +16,12 @@ from dsp.ranging.report import report
 from dsp.ranging.results import RangingReport
 from dsp.ranging.search import LONGEST_DWELL_SAMPLES, Search
 from dsp.ranging.settings import RangingSettings
-from dsp.ranging.stretch import MAX_RAMP_SAMPLES, MIN_RAMP_SAMPLES, Marks, Stretch
+from dsp.ranging.stretch import MAX_RAMP_SAMPLES, MIN_RAMP_SAMPLES, OVERHANG, Marks, Stretch
 from dsp.ranging.sync import sync_marks
 from dsp.ranging.track import Tracker
 
 _STACK_FRAMES = 4096
+_FEWEST_PERIODS = 1.5  # to find the sweep in, with no trigger
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,11 @@ def joined_frames(frames: list[BeatFrame]) -> BeatFrame:
     return dataclasses.replace(first, beat=beat, apd=apd, sync=sync, reference=reference)
 
 
+def _room(frame: BeatFrame) -> float:
+    """The samples from its first turn on."""
+    return len(frame.beat) - (frame.sweep_start or 0.0)
+
+
 class Ranger:
     """Feed it frames in order, then ask for the report.
 
@@ -80,6 +86,7 @@ class Ranger:
         self._run: list[BeatFrame] = []
         self._run_samples = 0
         self._stack: list[BeatFrame] = []
+        self._whole_samples = 0  # of the frames so far that are no fragments
         self._cursor: float | None = None  # None until some of the run has been ranged
         self._sweep: FittedSweep | None = None
         self._was_stacked = self._ignores_sync = False
@@ -139,11 +146,14 @@ class Ranger:
         if self._run:
             frame = joined_frames(self._run)
             periods = len(frame.beat) / self._settings.period_samples
-            fewest = 1.5 if frame.sweep_start is None else max(4, self._tracker.periods_wanted / 2)
+            fewest = (
+                _FEWEST_PERIODS if frame.sweep_start is None else max(4, self._tracker.periods_wanted / 2)
+            )
             if self._cursor is not None or frame.sync is not None or periods >= fewest:
                 self._range_run(frame)
             else:
                 self._stack.append(frame)
+                self._whole_samples += 0 if self._is_fragment(frame) else len(frame.beat)
                 if (
                     len(self._stack) >= _STACK_FRAMES
                     or len(self._stack) * len(frame.beat) >= LONGEST_DWELL_SAMPLES / 2
@@ -151,8 +161,28 @@ class Ranger:
                     self._range_stack()
         self._run, self._run_samples, self._cursor = [], 0, None
 
+    def _is_fragment(self, frame: BeatFrame) -> bool:
+        """Whether it lacks a whole period after its trigger, or with none, is too short to find the sweep in."""
+        settings = self._settings
+        if frame.sweep_start is None:
+            return len(frame.beat) < _FEWEST_PERIODS * settings.period_samples
+        return _room(frame) + OVERHANG * settings.ramp_samples < settings.period_samples
+
+    def _without_fragments(self, frames: list[BeatFrame]) -> list[BeatFrame]:
+        """Fragments are ranged only where they are most of the capture: a stack is read as its shortest frame is."""
+        if sum(len(frame.beat) for frame in frames if self._is_fragment(frame)) < self._whole_samples:
+            kept = [frame for frame in frames if not self._is_fragment(frame)]
+        else:
+            kept = [frame for frame in frames if _room(frame) >= MIN_RAMP_SAMPLES] or frames
+        if len(kept) < len(frames):
+            self._log.warn(
+                "One or more pieces of the capture, cut off by a gap or by its end, are too short to be ranged like"
+                " the rest, and were left out."
+            )
+        return kept
+
     def _range_stack(self) -> None:
-        frames, self._stack, settings = self._stack, [], self._settings
+        frames, self._stack, settings = self._without_fragments(self._stack), [], self._settings
         if not frames:
             return
         first = frames[0]
@@ -188,6 +218,7 @@ class Ranger:
 
     def _range_run(self, frame: BeatFrame) -> None:
         """Range the whole periods, and keep what is left for a frame that continues this one."""
+        self._whole_samples += len(frame.beat)
         self._range_stack()
         stretch = self._stretch(frame)
         if self._cursor is None and stretch.is_free_running:
