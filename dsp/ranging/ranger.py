@@ -22,6 +22,7 @@ from dsp.ranging.track import Tracker
 
 _STACK_FRAMES = 4096
 _FEWEST_PERIODS = 1.5  # to find the sweep in, with no trigger
+_END_PERIODS = 2  # may go unmarked at each end of a run: one that is cut, and one to find a turn by
 
 
 @dataclass(frozen=True, eq=False)
@@ -224,6 +225,7 @@ class Ranger:
         if self._cursor is None and stretch.is_free_running:
             self._tracker.lock, self._sweep = None, None  # the sweep is somewhere else now
         self._cursor = self._range(stretch, self._cursor)
+        self._check_marks(stretch)
         keep = max(int(self._cursor), frame.beat.end - 4 * MAX_RAMP_SAMPLES)
         dropped = (beat := frame.beat.since(keep)).first - frame.beat.first
         # Copies, or the little that is left would keep the whole run in memory.
@@ -231,6 +233,16 @@ class Ranger:
         apd, sync = (None if each is None else each[dropped:].copy() for each in (frame.apd, frame.sync))
         self._run = [dataclasses.replace(frame, beat=beat, apd=apd, sync=sync)]
         self._run_samples = len(beat)
+
+    def _check_marks(self, stretch: Stretch) -> None:
+        """Only the periods that a sync channel marks are ranged, and the others are not counted as lost."""
+        if stretch.marks is None or self._sweep is None:
+            return
+        if len(stretch.beat) - stretch.marks.lengths.sum() > 2 * _END_PERIODS * self._sweep.period:
+            self._log.warn(
+                "The sync channel has no regular edges in a part of the capture, and that part was not ranged."
+                " Unless the sweep paused there, check the sync cable."
+            )
 
     def _range(self, stretch: Stretch, cursor: float | None) -> float:
         """Search while there is no target, and track while there is. It gives the sample to go on from."""
