@@ -44,6 +44,12 @@ class TargetLog:
     estimators: Counter[str] = field(default_factory=Counter)
 
     @property
+    def seen_from(self) -> int:
+        """The number of the period in which its first measurement starts."""
+        piece, half_dwell = self.pieces[0], self.echo.lines[0].dwell // 2
+        return piece.first + max(int(np.isfinite(piece.track.range_m).argmax()) - half_dwell, 0)
+
+    @property
     def was_seen(self) -> bool:
         """A later check may have blanked all that it had."""
         return any(np.isfinite(piece.track.range_m).any() for piece in self.pieces)

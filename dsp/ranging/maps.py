@@ -85,8 +85,10 @@ class MapLog:
         self._dwell: _Rows | None = None
         self._has_target = False
 
-    def add(self, stretch: Stretch, ramps: Ramps, sweep: FittedSweep, echo: Echo | None, end: int) -> None:
-        """`end` counts all periods so far, these among them."""
+    def add(
+        self, stretch: Stretch, ramps: Ramps, sweep: FittedSweep, echo: Echo | None, end: int, seen_from: int
+    ) -> None:
+        """`end` counts all periods so far, these among them. The `echo` was first seen in number `seen_from`."""
         self._length = self._length or int(max(ramps.usable))
         most = int(np.clip(_KEPT_SAMPLES / sum(ramps.usable), 4, _WATERFALL_ROWS))
         while end > most * self._every:
@@ -97,6 +99,7 @@ class MapLog:
         if len(numbers := np.arange(end - len(ramps), end)[chosen]):
             self._kept.append((numbers, self._rows(stretch, ramps[chosen], sweep, echo)))
         if self._dwell is None or (echo and not self._has_target):
+            ramps = ramps[max(seen_from - (end - len(ramps)), 0) :]
             dwell = stretch.take(sweep, ramps.turns[0, 0] - sweep.period / 4, min(most, _DWELL_PERIODS))
             self._dwell = self._rows(stretch, dwell if len(dwell) else ramps[:most], sweep, echo)
             self._has_target = echo is not None

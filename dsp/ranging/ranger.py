@@ -276,7 +276,8 @@ class Ranger:
                 sweep, echo = (
                     (tracker.lock.sweep, tracker.lock.echoes[0]) if tracker.lock else (self._sweep, None)
                 )
-                self._log.maps.add(stretch, ramps, sweep, echo, self._log.periods)
+                seen_from = self._log.targets[echo.id].seen_from if echo else 0
+                self._log.maps.add(stretch, ramps, sweep, echo, self._log.periods, seen_from)
             cursor = ramps.next_start
             if tracker.has_slipped:
                 tracker.has_slipped, self._sweep = False, None
