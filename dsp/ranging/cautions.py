@@ -163,10 +163,11 @@ def _of_the_echo(
 def _of_motion(
     found: RangingReport, log: RangingLog, known: Circumstances, agreement: tuple[float, float] | None
 ) -> list[str]:
-    sweep, velocity = log.settings.sweep, found.targets[0].velocity_mps
+    settings, velocity = log.settings, found.targets[0].velocity_mps
     if known.directions == 1:
-        shift_m = sweep.doppler_hz_per_mps / sweep.beat_hz_per_m
-        shows = sweep.doppler_hz_per_mps * sweep.ramp_s > 0.1
+        # In the ramp as it was found, which a sync channel may make far from the stated one.
+        cycles_per_mps = known.duration / settings.mps_per_doppler
+        shift_m, shows = cycles_per_mps * settings.metres_per_cycle, cycles_per_mps > 0.1
         return [f"Up ramps alone give no velocity, and each m/s adds {shift_m:.3g} m to the range."] * shows
     if velocity is None:
         return [
