@@ -35,9 +35,11 @@ def _shifted(values: Array, shifts: Array, first: float, step: float, taps: Arra
                 values[start:],
                 np.float32(0),
             )
+            # The taps do not add up to exactly one, which would turn an offset into a line that follows the sweep.
+            level = values[index]
             for tap in range(count):
-                total += row[tap] * part[tap]
-            out[index] = total
+                total += row[tap] * (part[tap] - level)
+            out[index] = level + total
     return out
 
 

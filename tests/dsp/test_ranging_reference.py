@@ -163,3 +163,10 @@ def test_a_zero_from_one_distance_does_not_count_the_slope_s_error_twice(is_cali
     assert says(with_it, "zero of range rests on") != is_calibrated_on_it
     if is_calibrated_on_it:
         assert (with_it.range_m, without.range_m) == pytest.approx((5, 5), abs=2e-3)
+
+
+@pytest.mark.parametrize("noise", [0, 1e-4])
+def test_resampling_makes_no_target_of_an_offset(noise):
+    reference = tuned(periods=40)["reference"]
+    dead = 1 + noise * np.random.default_rng(0).standard_normal(len(reference))
+    assert not referenced({"i": dead, "reference": reference}, sweep__shape="sawtooth").targets
