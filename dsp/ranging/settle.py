@@ -16,6 +16,7 @@ from dsp.ranging.turns import (
     Turns,
     advance,
     doubted,
+    leaves_two_ramps,
     phases_at_the_middle,
     probe_periods,
     share_change,
@@ -47,7 +48,8 @@ def settled(sighting: Sighting, followed: Followed, pair: tuple[int, ...], echo:
             sweep, miss = _by_phase(sighting, sweep, ramps, echo, fits)
         stated = 0.5 if stretch.marks is None else stretch.marks.share or 0.5
         share, error = _share(sighting.sweep, probes, miss, stated)
-        fitted = replace(sweep, share=share, share_error=error)
+        is_possible = share == stated or leaves_two_ramps(share, sweep.period)
+        fitted = replace(sweep, share=share, share_error=error) if is_possible else sweep
         if stretch.settings.up_share is not None:
             fitted = _as_set(fitted, stretch.settings.up_share)
             if miss:

@@ -12,6 +12,7 @@ from dsp.ranging.beat import Beat, Ramps, apart, phasors, power_of, wrap
 from dsp.ranging.fitted import FittedSweep
 from dsp.ranging.follow import Fit
 from dsp.ranging.line import Line
+from dsp.ranging.stretch import MIN_RAMP_SAMPLES
 
 _WIDEST_BAND = 0.04  # cycles a sample: the deviation of a Gaussian filter that is 4 samples long
 _GROUPS = 4
@@ -224,6 +225,11 @@ def share_change(probes: list[Turns]) -> tuple[float, float]:
     return float(np.average(changes, weights=weights)), math.sqrt(2 / weights.sum())
 
 
+def leaves_two_ramps(share: float, period: float) -> bool:
+    """Where a triangle's share was stated far wrong, the probes of its two turns may find the same one."""
+    return min(share, 1 - share) * period >= MIN_RAMP_SAMPLES
+
+
 def with_turns(sweep: FittedSweep, probes: list[Turns], may_change_share: bool) -> FittedSweep:
     """From probes that were all made with this sweep. The share changes only where it is clearly wrong."""
     (change, error), fitted, shift = share_change(probes), sweep, 0.0
@@ -232,8 +238,8 @@ def with_turns(sweep: FittedSweep, probes: list[Turns], may_change_share: bool) 
             fitted = replace(sweep, share=1 - min(probe.hole for probe in probes) / sweep.period)
         shift = (1 - fitted.share) * sweep.period / 2  # a sawtooth's ramp starts where the hole ends
     elif may_change_share and (abs(change) > 5 * error or sweep.share_error):
-        fitted = replace(sweep, share=sweep.share + change / sweep.period, share_error=error / sweep.period)
-        shift = -change / 2
+        if leaves_two_ramps(share := sweep.share + change / sweep.period, sweep.period):
+            fitted, shift = replace(sweep, share=share, share_error=error / sweep.period), -change / 2
     for probe in probes:
         moved = fitted.start - sweep.start + probe.number * (fitted.period - sweep.period)
         lateness = sum(probe.lateness) / len(probe.lateness) + shift - moved

@@ -9,6 +9,7 @@ from scipy import signal
 from dsp.ranging.fitted import FittedSweep
 from dsp.ranging.settings import RangingSettings
 from dsp.ranging.sync import sync_marks
+from dsp.ranging.turns import Turns, with_turns
 from dsp.waveform.sweep import Sweep
 from tests.dsp.optical_field import Reflector, ranges_of, says, swept
 from tests.helpers import simulate
@@ -165,3 +166,8 @@ def test_a_real_beat_under_an_uneven_triangle_is_no_alias(up_share, range_m):
 def test_a_short_flyback_is_warned_of():
     result = swept(Reflector(2.0), up_share=0.95, snr_db=10).analyzed(sweep__shape="sawtooth")
     assert says(result, "set sweep.up_share")
+
+
+@pytest.mark.parametrize("lateness", [(200.0, -200.0), (-800.0, 800.0)])
+def test_turns_that_fall_together_leave_both_ramps_their_samples(lateness):
+    assert with_turns(FittedSweep(2000.0, 0.2), [Turns(lateness, 1.0, 0.0)], True).share == 0.2
