@@ -242,19 +242,21 @@ def _doubts(dwell: Dwell, ranked: list[Reading], candidate: Candidate) -> list[s
         and not settings.max_range_m
     ):
         warnings.append(
-            f"Too little was found to confirm the alias: the range was read as {first.cycles * metres:.3f} m, and"
-            f" may be {aliases[0].cycles * metres:.3f} m. Set ranging.max_range_m, or record more periods or faster."
+            "There is too little evidence to confirm the alias of the beat frequency: the range was read as"
+            f" {first.cycles * metres:.3f} m, but may be {aliases[0].cycles * metres:.3f} m. Set"
+            " ranging.max_range_m, record more periods, or sample faster."
         )
     if swaps := [each for each in close if each.mirrors != first.mirrors]:
         warnings.append(
-            f"With I alone, range and Doppler shift can trade places: the target may be at"
+            "With I alone, the range's beat frequency and the Doppler shift can trade places: the target may be at"
             f" {swaps[0].cycles * metres:.3g} m instead, at a speed of"
-            f" {abs(swaps[0].doppler) * settings.mps_per_doppler:.2g} m/s."
-            " Record Q as well."
+            f" {abs(swaps[0].doppler) * settings.mps_per_doppler:.2g} m/s. Record Q as well."
         )
     if _overrules_delay(dwell, first, candidate):
         warnings.append(
-            f"The envelope's delay gives {candidate.delay / settings.delay_per_cycle * metres:.0f} m, and was"
-            " overruled. Check that the APD's cable is as long as those of I and Q, and that it sits at this target."
+            "The delay of the symbols in the echo implies a range of"
+            f" {candidate.delay / settings.delay_per_cycle * metres:.0f} m. That disagrees with the beat frequency,"
+            " and was overruled. Check that the APD's cable is as long as those of I and Q, and that the APD sits"
+            " at this target."
         )
     return warnings

@@ -19,7 +19,7 @@ from dsp.ranging.spurs import may_be_a_spur
 from dsp.ranging.stretch import LEAKAGE_BINS
 from dsp.ranging.verify import LEAKAGE, rejection
 
-UNPAIRED = "It shows on one ramp direction only, or fits no line of the other."
+UNPAIRED = "It shows on one ramp direction only, or could not be paired with a line of the other direction."
 STILL = "It stands still, and ranging.moving_only is set."
 BEYOND = "It lies beyond ranging.max_range_m."
 _LONGEST_GAP_PROBE = 64  # periods
@@ -98,8 +98,8 @@ def _read(
         warnings += choice.warnings + _rival_warnings(found, sweep)
     if may_be_a_spur(dwell, found.traces_of(pair)[0].line):
         warnings.append(
-            f"The line at {main.cycles * metres:.4g} m shows no break at the sweep's turns, so it may be pick-up or a"
-            " spur. Block the beam to tell."
+            f"The line at {main.cycles * metres:.4g} m shows no break in phase where the sweep turns, so it may be"
+            " pick-up or a spur rather than an echo. Block the beam: an echo then vanishes, and a spur stays."
         )
     echoes = [echo for _, echo in kept]
     interferers = [_disturbing(own, echoes, direction, dwell.window) for direction, own in enumerate(others)]
@@ -172,8 +172,8 @@ def _disturbing(lines: list[Line], echoes: list[Echo], direction: int, window: W
 def _unpaired_warnings(sighting: Sighting, unpaired: list[tuple[int, Line]], strongest: float) -> list[str]:
     dwell = sighting.dwell
     return [
-        "A return shows on one ramp direction only, and was left out: its other line may lie under the"
-        " leakage or a spur."
+        "A return shows on one ramp direction only, and was left out. Its beat frequency on the other ramp may lie"
+        " under the leakage or a spur."
         for direction, line in unpaired
         if line.power > 2 * strongest
         and dwell.cycles(direction, line.frequency) > LEAKAGE_BINS
@@ -190,6 +190,6 @@ def _rival_warnings(found: Followed, sweep: FittedSweep) -> list[str]:
             f"{abs(cycles) * settings.metres_per_cycle:.3f} m at {doppler * settings.mps_per_doppler:.3g} m/s"
         )
     return [
-        "The lines of the up and the down ramps can be paired in two ways: a target may be"
-        f" {' and '.join(readings)} instead. Record more periods."
+        "The beat frequencies of the up and the down ramps can be paired in two ways: a target may be"
+        f" {' and '.join(readings)} instead. Record more periods to settle it."
     ] * bool(readings)

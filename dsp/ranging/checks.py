@@ -10,7 +10,8 @@ from dsp.ranging.series import Track
 from dsp.ranging.stretch import Stretch
 
 UNCONFIRMED = (
-    "It shows in the mean spectrum, but in too few single periods. Record more periods, or add power."
+    "It shows in the averaged spectrum, but in too few single periods to be confirmed. Record more periods, or add"
+    " power."
 )
 _RECENT_PERIODS = 16
 _JUDGED_PERIODS = 64

@@ -18,9 +18,9 @@ _SMOOTHING = (1, 5, 25, 125)  # periods over which the velocity may be averaged
 _HEAD, _LONGEST_SPECTRUM, _PADDING = 4096, 1 << 18, 4
 _LINE_HEIGHT = 6.0  # over the median amplitude: noise reaches it in one bin of 10¹¹
 
-NO_PHASE = "The echo is too faint, too broad or too brief to have a phase from period to period."
-INCOHERENT = "The echo's phase does not hold from one period to the next."
-NO_VELOCITY = "There is no velocity to unwrap the phase with."
+NO_PHASE = "The echo is too faint, too broad or too brief for its phase to be followed from period to period."
+INCOHERENT = "The echo's phase is not coherent from one period to the next."
+NO_VELOCITY = "Unwrapping the echo's phase takes a velocity, and none was measured."
 
 
 @dataclass(frozen=True, eq=False)

@@ -135,8 +135,8 @@ class Ranger:
         per_symbol = self._settings.sample_rate_hz / symbol_rate_hz
         if symbols.min() < 0 or per_symbol < 0.99 or len(symbols) * per_symbol > MAX_PATTERN_SAMPLES:
             self._log.warn(
-                "The symbols were not used for ranging: that needs levels of zero or more, a sample or more"
-                f" for each, and a pattern of at most {MAX_PATTERN_SAMPLES:,} samples."
+                "The symbols were not used for ranging. That needs envelope levels of zero or more, at least one"
+                f" sample for each symbol, and a pattern of at most {MAX_PATTERN_SAMPLES:,} samples."
             )
         elif np.ptp(symbols) > 0:
             self._log.expects_pattern = True
@@ -197,7 +197,10 @@ class Ranger:
                 f"a frame of {min(listed)[0]} samples is too short; ranging needs {MIN_RAMP_SAMPLES}"
             )
         if first.sweep_start is None and settings.sweep.shape == "triangle":
-            self._log.warn("The capture is too short to find the sweep in; it was taken to start at a turn.")
+            self._log.warn(
+                "The capture is too short to find the sweep's timing in, so it was assumed to begin where a"
+                " ramp does. If it does not, the result is wrong. Record two periods or more."
+            )
         may_alias = self._pattern is not None or first.sweep_start is not None
         beat, share = joined_frames(frames).beat, self._carrier_share
         self._range(Stretch(settings, beat, 0.0, first.sweep_start, marks, None, may_alias, share), 0.0)

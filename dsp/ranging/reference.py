@@ -19,8 +19,8 @@ _PROBE_PERIODS = 32
 _FRINGE_ERROR = 0.005  # fringes over a ramp: what the turns leave in its phase
 _WIDTH_TOLERANCE, _PERIOD_TOLERANCE = 0.01, 0.005
 _NO_FRINGES = (
-    f"The reference shows no steady fringes{{}}. It needs {FEWEST_FRINGES} or more in a ramp, at under"
-    f" {HIGHEST_FREQUENCY} of the sample rate; check its light, its delay and sweep.period_s."
+    f"The reference shows no steady fringes{{}}. It needs {FEWEST_FRINGES} or more fringes in a ramp, at a"
+    f" frequency under {HIGHEST_FREQUENCY} of the sample rate. Check its light, its delay and sweep.period_s."
 )
 
 
@@ -70,8 +70,8 @@ class ReferencedRanger:
             report = replace(report, bend=bend, bandwidth_hz=scale.width_hz)
         if self._resamples and report.targets and report.targets[0].line.spread:
             self._warnings[
-                "The reference did not sharpen the line. It cannot where the beat or the reference is aliased,"
-                " and then the range is wrong; sample faster to tell."
+                "Resampling on the reference did not sharpen the echo's spectral line. One cause is that the beat"
+                " or the reference is aliased, and then the range is wrong. Sample faster to find out."
             ] = None
         return replace(report, warnings=[*self._warnings, *report.warnings])
 
@@ -97,7 +97,8 @@ class ReferencedRanger:
             straight = self._straightened(frame, ramps)
             if any(each.dark for each in ramps):
                 self._warnings[
-                    "The reference is dark in some ramps, which were taken to be like the others. Check its light."
+                    "The reference is dark in some ramps, so the sweep there was taken to be that of the other"
+                    " ramps. Check the reference's light."
                 ] = None
         elif self._resamples:
             self._warnings[_NO_FRINGES.format(" in a part of the capture, which was not linearised")] = None
@@ -121,8 +122,8 @@ class ReferencedRanger:
         settings = self._settings
         if (settings.reference_range_m or 0) / settings.metres_per_cycle > settings.ramp_samples / 2:
             self._warnings[
-                "By sweep.bandwidth_hz and ranging.reference_range_m the reference is aliased, so it was not used."
-                " Correct them, shorten its delay, or sample faster."
+                "Going by sweep.bandwidth_hz, sweep.period_s and ranging.reference_range_m, the reference is"
+                " aliased, so it was not used. Correct those keys, shorten its delay, or sample faster."
             ] = None
             return Ranger(settings, *self._pattern, keeps_maps=True)
         if not layout or not ramps:
@@ -138,8 +139,8 @@ class ReferencedRanger:
             and abs(line.beat) * steepest + abs(line.frequency - line.beat) > HIGHEST_FREQUENCY
         ):
             self._warnings[
-                "The beat is too fast for the sample rate to be resampled, so the reference set the scale of range"
-                " alone. Sample faster to have it straighten the sweep too."
+                "The beat is too fast for this sample rate to be resampled, so the reference only set the scale of"
+                " range. Sample faster to have it linearise the sweep too."
             ] = None
             return Ranger(self._settings, *self._pattern, keeps_maps=True)
         self._resamples = True
@@ -155,8 +156,8 @@ class ReferencedRanger:
         if abs(layout.period / settings.period_samples - 1) > _PERIOD_TOLERANCE:
             period_s = layout.period / settings.sample_rate_hz
             self._warnings[
-                f"The reference repeats every {period_s:.5g} s, and sweep.period_s says {sweep.period_s:.5g} s."
-                " The reference was believed."
+                f"The reference repeats every {period_s:.5g} s, but sweep.period_s says {sweep.period_s:.5g} s. The"
+                " reference's period was used."
             ] = None
             sweep = replace(sweep, period_s=period_s)
         period, is_even = sweep.period_s * settings.sample_rate_hz, is_triangle and layout.is_even
@@ -169,8 +170,8 @@ class ReferencedRanger:
             width_hz = width * SPEED_OF_LIGHT_MPS / (2 * settings.reference_range_m)
             if abs(width_hz / sweep.bandwidth_hz - 1) > _WIDTH_TOLERANCE:
                 self._warnings[
-                    f"The reference shows a sweep of {width_hz:.5g} Hz, and sweep.bandwidth_hz says"
-                    f" {sweep.bandwidth_hz:.5g} Hz. Ranges follow the reference, so they are only as right as"
+                    f"The reference shows a sweep of {width_hz:.5g} Hz, but sweep.bandwidth_hz says"
+                    f" {sweep.bandwidth_hz:.5g} Hz. Ranges follow the reference, so they are only as accurate as"
                     " ranging.reference_range_m."
                 ] = None
             sweep = replace(sweep, bandwidth_hz=width_hz)

@@ -12,7 +12,7 @@ _LEAST_SLIP = 0.03  # of a period. Less spoils too little of a ramp to show, and
 
 
 def slip_samples(lock: Lock, stretch: Stretch, period: Ramps) -> float | None:
-    """How late the sweep is after this period, where a fresh look finds the same target under other turns."""
+    """How late the sweep is after this period, where a fresh acquisition finds the same target under other turns."""
     if not stretch.is_free_running or len(period.usable) < 2 or not lock.echoes[0].lines[0].is_steady:
         return None
     fresh = replace(stretch.stated_sweep(), share=lock.sweep.share)

@@ -11,9 +11,14 @@ from dsp.ranging.line import Line
 from dsp.ranging.spectra import taper
 from dsp.ranging.stretch import LEAKAGE_BINS
 
-UNBROKEN = "Its phase runs on unbroken through the turns, so it does not follow the sweep: pick-up or a spur."
-FRACTION = "It lies at {} of the sample rate, as a converter's spurs do. This is a judgement."
-TOO_NARROW = "It is narrower than a nearer line of the same laser, as a spur is. This is a judgement."
+JUDGEMENT = "This is a judgement, and can be wrong: block the beam to see whether the line stays."
+UNBROKEN = (
+    "Its phase is continuous where the sweep turns, so it does not follow the sweep: pick-up or a spur."
+)
+FRACTION = "It lies at {} of the sample rate, as a converter's spurs do. " + JUDGEMENT
+TOO_NARROW = (
+    "It is narrower than a nearer echo, though phase noise grows with range: probably a spur. " + JUDGEMENT
+)
 
 _CHANCE = 0.005  # a judgement is made where an echo would look so with less than this chance
 _WIDEST_BINS = 5.0  # a radio station's carrier wanders this far

@@ -1,4 +1,4 @@
-"""While targets are tracked: when to look at the whole spectrum again, and what is new in it."""
+"""While targets are tracked: when to search the whole spectrum again, and what is new in it."""
 
 from dataclasses import dataclass, replace
 

@@ -91,8 +91,9 @@ class Tracker:
         self._log.add_periods(ramps.times_s)
         self._log.add(lock, block.head(len(ramps)), len(ramps))
         self._log.warn(
-            f"The sweep jumps by {abs(slip):.0f} samples at {ramps.times_s[-1]:.4g} s, and was found anew. Samples"
-            " seem to be missing there, so later times are too early; check the sender for overruns."
+            f"The sweep jumps by {abs(slip):.0f} samples at {ramps.times_s[-1]:.4g} s, and was acquired again."
+            " Samples seem to be missing there, so the times after it are too early. Check the source of the"
+            " samples for overruns."
         )
         self._log.run_starts_s.append(float(ramps.times_s[-1]))
         self.lock, self.has_slipped = None, True

@@ -237,9 +237,12 @@ def with_turns(sweep: FittedSweep, probes: list[Turns], may_change_share: bool) 
         if may_change_share:
             fitted = replace(sweep, share=1 - min(probe.hole for probe in probes) / sweep.period)
         shift = (1 - fitted.share) * sweep.period / 2  # a sawtooth's ramp starts where the hole ends
-    elif may_change_share and (abs(change) > 5 * error or sweep.share_error):
-        if leaves_two_ramps(share := sweep.share + change / sweep.period, sweep.period):
-            fitted, shift = replace(sweep, share=share, share_error=error / sweep.period), -change / 2
+    elif (
+        may_change_share
+        and (abs(change) > 5 * error or sweep.share_error)
+        and leaves_two_ramps(share := sweep.share + change / sweep.period, sweep.period)
+    ):
+        fitted, shift = replace(sweep, share=share, share_error=error / sweep.period), -change / 2
     for probe in probes:
         moved = fitted.start - sweep.start + probe.number * (fitted.period - sweep.period)
         lateness = sum(probe.lateness) / len(probe.lateness) + shift - moved

@@ -12,7 +12,7 @@ from dsp.ranging.condition import MOST_DRIFT_TERMS
 from dsp.ranging.integrate import Dwell
 from dsp.ranging.line import Line, Rejection
 from dsp.ranging.spectra import HANN_BINS, taper, threshold_ratio, transforms
-from dsp.ranging.spurs import UNBROKEN, spur_reason
+from dsp.ranging.spurs import JUDGEMENT, UNBROKEN, spur_reason
 
 LEAKAGE = "It is nearer than ranging.min_range_m: leakage, an offset or drift."
 STATIONARY = (
@@ -22,7 +22,7 @@ IMAGE = "It mirrors a stronger line: an I/Q image, or the modulator's far sideba
 SIDEBAND = "It is a sideband of a stronger line, from the envelope or from vibration."
 HARMONIC = "It is a harmonic or a mixing product of stronger lines. Lower the signal if it is clipped."
 BURST = "It lasts for only a part of the ramp, as a flyback does."
-MAYBE_HARMONIC = "It lies at a multiple of a far stronger line, as distortion does. This is a judgement."
+MAYBE_HARMONIC = "It lies at a multiple of a far stronger line, as distortion does. " + JUDGEMENT
 
 _SIDEBAND_RATIO = 10**-1.5  # a PAM sideband is at least this far below its carrier
 _PAM_SHARE = 0.1  # the most that one hump of a PAM spectrum, off its carrier, holds of the carrier's power
