@@ -180,7 +180,7 @@ def _of_motion(
         cycles_per_mps = known.duration / settings.mps_per_doppler
         shift_m, shows = cycles_per_mps * settings.metres_per_cycle, cycles_per_mps > 0.1
         return [
-            (f"Up ramps alone give no velocity, and each m/s of motion adds {shift_m:.3g} m to the range.")
+            f"Up ramps alone give no velocity, and each m/s of motion adds {shift_m:.3g} m to the range."
         ] * shows
     if velocity is None:
         return [
