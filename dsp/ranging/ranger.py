@@ -16,11 +16,13 @@ from dsp.ranging.report import report
 from dsp.ranging.results import RangingReport
 from dsp.ranging.search import LONGEST_DWELL_SAMPLES, Search
 from dsp.ranging.settings import RangingSettings
-from dsp.ranging.stretch import MAX_RAMP_SAMPLES, MIN_RAMP_SAMPLES, Marks, Stretch
+from dsp.ranging.stretch import MAX_RAMP_SAMPLES, MIN_RAMP_SAMPLES, OVERHANG, Marks, Stretch
 from dsp.ranging.sync import sync_marks
 from dsp.ranging.track import Tracker
 
 _STACK_FRAMES = 4096
+_FEWEST_PERIODS = 1.5  # to find the sweep in, with no trigger
+_END_PERIODS = 2  # may go unmarked at each end of a run: one that is cut, and one to find a turn by
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +61,11 @@ def joined_frames(frames: list[BeatFrame]) -> BeatFrame:
     return dataclasses.replace(first, beat=beat, apd=apd, sync=sync, reference=reference)
 
 
+def _room(frame: BeatFrame) -> float:
+    """The samples from its first turn on."""
+    return len(frame.beat) - (frame.sweep_start or 0.0)
+
+
 class Ranger:
     """Feed it frames in order, then ask for the report.
 
@@ -75,10 +82,12 @@ class Ranger:
         self._settings, self._log = settings, RangingLog(settings)
         self._log.maps = MapLog(settings) if keeps_maps else None
         self._pattern = self._usable_pattern(symbols, symbol_rate_hz)
+        self._carrier_share = self._pattern.mean_field**2 if self._pattern else 1.0
         self._search, self._tracker = Search(self._log), Tracker(self._log)
         self._run: list[BeatFrame] = []
         self._run_samples = 0
         self._stack: list[BeatFrame] = []
+        self._whole_samples = 0  # of the frames so far that are no fragments
         self._cursor: float | None = None  # None until some of the run has been ranged
         self._sweep: FittedSweep | None = None
         self._was_stacked = self._ignores_sync = False
@@ -126,8 +135,8 @@ class Ranger:
         per_symbol = self._settings.sample_rate_hz / symbol_rate_hz
         if symbols.min() < 0 or per_symbol < 0.99 or len(symbols) * per_symbol > MAX_PATTERN_SAMPLES:
             self._log.warn(
-                "The symbols were not used for ranging: that needs levels of zero or more, a sample or more"
-                f" for each, and a pattern of at most {MAX_PATTERN_SAMPLES:,} samples."
+                "The symbols were not used for ranging. That needs envelope levels of zero or more, at least one"
+                f" sample for each symbol, and a pattern of at most {MAX_PATTERN_SAMPLES:,} samples."
             )
         elif np.ptp(symbols) > 0:
             self._log.expects_pattern = True
@@ -138,11 +147,14 @@ class Ranger:
         if self._run:
             frame = joined_frames(self._run)
             periods = len(frame.beat) / self._settings.period_samples
-            fewest = 1.5 if frame.sweep_start is None else max(4, self._tracker.periods_wanted / 2)
+            fewest = (
+                _FEWEST_PERIODS if frame.sweep_start is None else max(4, self._tracker.periods_wanted / 2)
+            )
             if self._cursor is not None or frame.sync is not None or periods >= fewest:
                 self._range_run(frame)
             else:
                 self._stack.append(frame)
+                self._whole_samples += 0 if self._is_fragment(frame) else len(frame.beat)
                 if (
                     len(self._stack) >= _STACK_FRAMES
                     or len(self._stack) * len(frame.beat) >= LONGEST_DWELL_SAMPLES / 2
@@ -150,8 +162,28 @@ class Ranger:
                     self._range_stack()
         self._run, self._run_samples, self._cursor = [], 0, None
 
+    def _is_fragment(self, frame: BeatFrame) -> bool:
+        """Whether it lacks a whole period after its trigger, or with none, is too short to find the sweep in."""
+        settings = self._settings
+        if frame.sweep_start is None:
+            return len(frame.beat) < _FEWEST_PERIODS * settings.period_samples
+        return _room(frame) + OVERHANG * settings.ramp_samples < settings.period_samples
+
+    def _without_fragments(self, frames: list[BeatFrame]) -> list[BeatFrame]:
+        """Fragments are ranged only where they are most of the capture: a stack is read as its shortest frame is."""
+        if sum(len(frame.beat) for frame in frames if self._is_fragment(frame)) < self._whole_samples:
+            kept = [frame for frame in frames if not self._is_fragment(frame)]
+        else:
+            kept = [frame for frame in frames if _room(frame) >= MIN_RAMP_SAMPLES] or frames
+        if len(kept) < len(frames):
+            self._log.warn(
+                "One or more pieces of the capture, cut off by a gap or by its end, are too short to be ranged like"
+                " the rest, and were left out."
+            )
+        return kept
+
     def _range_stack(self) -> None:
-        frames, self._stack, settings = self._stack, [], self._settings
+        frames, self._stack, settings = self._without_fragments(self._stack), [], self._settings
         if not frames:
             return
         first = frames[0]
@@ -165,11 +197,13 @@ class Ranger:
                 f"a frame of {min(listed)[0]} samples is too short; ranging needs {MIN_RAMP_SAMPLES}"
             )
         if first.sweep_start is None and settings.sweep.shape == "triangle":
-            self._log.warn("The capture is too short to find the sweep in; it was taken to start at a turn.")
+            self._log.warn(
+                "The capture is too short to find the sweep's timing in, so it was assumed to begin where a"
+                " ramp does. If it does not, the result is wrong. Record two periods or more."
+            )
         may_alias = self._pattern is not None or first.sweep_start is not None
-        self._range(
-            Stretch(settings, joined_frames(frames).beat, 0.0, first.sweep_start, marks, None, may_alias), 0.0
-        )
+        beat, share = joined_frames(frames).beat, self._carrier_share
+        self._range(Stretch(settings, beat, 0.0, first.sweep_start, marks, None, may_alias, share), 0.0)
 
     def _stretch(self, frame: BeatFrame) -> Stretch:
         settings, beat = self._settings, frame.beat
@@ -182,15 +216,19 @@ class Ranger:
             self._log.warn("The sync channel shows no regular edges, and was not used. Check its cable.")
         may_alias = self._pattern is not None or frame.sweep_start is not None
         trigger = frame.sweep_start if marks is None else None
-        return Stretch(settings, beat, frame.time_s, trigger, marks, frame.apd, may_alias)
+        return Stretch(
+            settings, beat, frame.time_s, trigger, marks, frame.apd, may_alias, self._carrier_share
+        )
 
     def _range_run(self, frame: BeatFrame) -> None:
         """Range the whole periods, and keep what is left for a frame that continues this one."""
+        self._whole_samples += len(frame.beat)
         self._range_stack()
         stretch = self._stretch(frame)
         if self._cursor is None and stretch.is_free_running:
             self._tracker.lock, self._sweep = None, None  # the sweep is somewhere else now
         self._cursor = self._range(stretch, self._cursor)
+        self._check_marks(stretch)
         keep = max(int(self._cursor), frame.beat.end - 4 * MAX_RAMP_SAMPLES)
         dropped = (beat := frame.beat.since(keep)).first - frame.beat.first
         # Copies, or the little that is left would keep the whole run in memory.
@@ -198,6 +236,16 @@ class Ranger:
         apd, sync = (None if each is None else each[dropped:].copy() for each in (frame.apd, frame.sync))
         self._run = [dataclasses.replace(frame, beat=beat, apd=apd, sync=sync)]
         self._run_samples = len(beat)
+
+    def _check_marks(self, stretch: Stretch) -> None:
+        """Only the periods that a sync channel marks are ranged, and the others are not counted as lost."""
+        if stretch.marks is None or self._sweep is None:
+            return
+        if len(stretch.beat) - stretch.marks.lengths.sum() > 2 * _END_PERIODS * self._sweep.period:
+            self._log.warn(
+                "The sync channel has no regular edges in a part of the capture, and that part was not ranged."
+                " Unless the sweep paused there, check the sync cable."
+            )
 
     def _range(self, stretch: Stretch, cursor: float | None) -> float:
         """Search while there is no target, and track while there is. It gives the sample to go on from."""
@@ -231,7 +279,8 @@ class Ranger:
                 sweep, echo = (
                     (tracker.lock.sweep, tracker.lock.echoes[0]) if tracker.lock else (self._sweep, None)
                 )
-                self._log.maps.add(stretch, ramps, sweep, echo, self._log.periods)
+                seen_from = self._log.targets[echo.id].seen_from if echo else 0
+                self._log.maps.add(stretch, ramps, sweep, echo, self._log.periods, seen_from)
             cursor = ramps.next_start
             if tracker.has_slipped:
                 tracker.has_slipped, self._sweep = False, None
