@@ -3,13 +3,14 @@
 import contextlib
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Iterator
 from typing import ClassVar
 
 from drivers.errors import InstrumentError, LinkError
 from drivers.instrument import Instrument
 
 _IDENTITY = re.compile(r"[A-Za-z*][ -+\--~]*(,[ -+\--~]*){3,}")
+_COMPLETE = re.compile(r"(\*OPC )?\+?1")
 _WORDS = re.compile(r"(?=.*[A-Za-z]{3})[ -~]{8,200}")
 _MOST_STALE_LINES = 200_000  # the rest of a block holds a line feed every 256 bytes or so
 
@@ -136,10 +137,10 @@ class ScpiInstrument(Instrument):
             line = self._identity_after(line)
         # A stale reply can look like an identity too. Ours is the last one before this answer.
         self.send("*OPC?")
-        self._skip_to(re.compile(r"(\*OPC )?\+?1").fullmatch)
-        self.identity = line.removeprefix("*IDN ")
+        line = self._last_identity(line)
+        known, self.identity = self.identity, line.removeprefix("*IDN ")
         if self.is_stranger and not self.accepts_any_identity:
-            self.identity = ""
+            self.identity = known  # an instrument that was reached before still has to be made safe
             raise InstrumentError(
                 f"{self.link.resource} is {line[:80]!r}, which is not the model in the bench file;"
                 " correct the model or the address, or set accept_any_identity to try the driver on it"
@@ -147,11 +148,21 @@ class ScpiInstrument(Instrument):
         self.send(*self.greeting)
         return self.identity
 
+    def _last_identity(self, line: str) -> str:
+        """Of this line and those that come before the answer to *OPC?."""
+        for later in self._lines():
+            if _COMPLETE.fullmatch(later):
+                break
+            line = later if _IDENTITY.fullmatch(later) else line
+        return line
+
     def _identity_after(self, first: str) -> str:
         """Words that come twice, or that nothing follows, are its answer and no stale reply."""
         has_words = bool(_WORDS.fullmatch(first))
         try:
-            line = self._skip_to(lambda line: _IDENTITY.fullmatch(line) or (has_words and line == first))
+            line = next(
+                each for each in self._lines() if _IDENTITY.fullmatch(each) or (has_words and each == first)
+            )
         except LinkError as error:
             if has_words:
                 raise self._no_identity(first) from error
@@ -165,10 +176,9 @@ class ScpiInstrument(Instrument):
             f"{self.link.resource} answered *IDN? with {words!r}; check its remote-control settings"
         )
 
-    def _skip_to(self, matches: Callable[[str], object]) -> str:
+    def _lines(self) -> Iterator[str]:
         for _ in range(_MOST_STALE_LINES):
-            if matches(line := self._read_text()):
-                return line
+            yield self._read_text()
         raise self.out_of_step("keeps sending data that nobody asked for")
 
     def _read_text(self) -> str:
