@@ -34,7 +34,7 @@ class BiasSetup:
 class BiasSource(ScpiInstrument, ABC):
     """The voltage only ever moves in small steps. Its safe state is at 0 V and off."""
 
-    level_v = 0.0  # where it was last sent
+    level_v = 0.0  # where the last whole ramp ended
     _meter_offset_v = 0.0  # how far its own meter reads from a level that has settled
 
     @abstractmethod
@@ -89,19 +89,23 @@ class BiasSource(ScpiInstrument, ABC):
             self.ramp(setup, volts)
 
     def ramp(self, setup: BiasSetup, volts: float) -> None:
-        """It returns once the output has got there."""
+        """It returns once the output has got there. A halt ends it, so that nothing undoes the safe state."""
         self.check(setup, volts)
         with self.transaction():
-            self._step_to(setup, volts)
+            self._step_to(setup, volts, self.check_not_abandoned)
             self._settle(setup, self.voltage_v(setup.channel))
 
-    def _step_to(self, setup: BiasSetup, volts: float) -> None:
+    def _step_to(
+        self, setup: BiasSetup, volts: float, before_step: Callable[[], None] = lambda: None
+    ) -> None:
         # From wherever it is, but a level that somebody left past the limit is not sent again.
         start_v = float(np.clip(self.voltage_v(setup.channel), *self.allowed_v(setup)))
         steps = math.ceil(abs(volts - start_v) / setup.step_v - 1e-9)
         for level_v in np.linspace(start_v, volts, steps + 1)[1:-1].tolist():
+            before_step()
             self.confirm_voltage(setup.channel, level_v)
             setup.sleep(abs(volts - start_v) / steps / setup.ramp_v_per_s)
+        before_step()
         self.confirm_voltage(setup.channel, volts)
         self.level_v = volts
 
