@@ -132,6 +132,7 @@ class RunningBench:
             self._capture.restart()
             self.refit_ranges()
             if self._hold:
+                self._load()
                 self._hold.catch_up()
             if self.steering:
                 self.steering.keep_in_view(restart=True)
@@ -155,8 +156,8 @@ class RunningBench:
                 periods -= frame.periods
                 self._tick()
                 self._get_ready()
-                if is_stream and self.session.setup is not setup:
-                    break  # what has been read ahead is from before the change
+                if self.session.setup is not setup:
+                    break  # the framing, and what has been read ahead, are from before the change
             else:
                 return
 
@@ -186,12 +187,17 @@ class RunningBench:
 
     def _tick(self) -> None:
         if self._hold:
+            self._load()
             self._hold.tick()
+
+    def _load(self) -> None:
+        """Also before the hold acts, which would take a missing envelope for a drift of the bias."""
+        if not self._is_loaded:
+            self.transmit(self._symbols)
 
     def _get_ready(self) -> None:
         self._has_captured = True
-        if not self._is_loaded:
-            self.transmit(self._symbols)
+        self._load()
         if not self._are_ranges_fitted:
             self._capture.fit_ranges()
             self._are_ranges_fitted = True

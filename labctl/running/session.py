@@ -53,6 +53,7 @@ class Session:
         self.played_by_hand: list[str] = []
         self._hands, self._envelope_cautions = hands or Hands(), list[str]()
         self._bias_shift_v = 0.0  # from quadrature
+        self._unsettled_quadrature_v: float | None = None  # while a move of the bias has not ended
         self._why_halted: str | None = None
 
     @property
@@ -186,7 +187,8 @@ class Session:
 
     def play(self, name: str, playback: Playback) -> None:
         """Replace what one AWG plays, while the rest of the bench runs on. The bias follows the envelope's mean."""
-        quadrature_v = self.bias.level_v - self._bias_shift_v if self.bias else 0.0
+        if (quadrature_v := self._unsettled_quadrature_v) is None:
+            quadrature_v = self.bias.level_v - self._bias_shift_v if self.bias else 0.0
         bias_v = self._bias_for(quadrature_v, playback.blocked_v)
         if name in self.drivers:
             self.switch(name, "off", self.drivers[name].load, playback)
@@ -194,11 +196,17 @@ class Session:
             self._have_played({name: playback})
         if name == "awg":
             self._envelope_cautions = self.cautions_of(playback)
-            if self.bias and abs(bias_v - self.bias.level_v) > _BIAS_RESOLUTION_V:
-                self.switch("bias", "on", self.bias.ramp, self.bias_setup, bias_v)
-                self._bias_shift_v = bias_v - quadrature_v
+            self._move_bias(bias_v, quadrature_v)
         if name in self.drivers:
             self.switch(name, "on", self.drivers[name].start, tuple(playback.volts))
+
+    def _move_bias(self, bias_v: float, quadrature_v: float) -> None:
+        """A move that fails leaves the bias anywhere on its way, so the next one is never left out."""
+        is_settled = self._unsettled_quadrature_v is None
+        if self.bias and not (is_settled and abs(bias_v - self.bias.level_v) <= _BIAS_RESOLUTION_V):
+            self._unsettled_quadrature_v = quadrature_v
+            self.switch("bias", "on", self.bias.ramp, self.bias_setup, bias_v)
+            self._bias_shift_v, self._unsettled_quadrature_v = bias_v - quadrature_v, None
 
     def _have_played(self, playbacks: dict[str, Playback | None]) -> None:
         requests = [Request(name, self.bench, playback) for name, playback in playbacks.items()]

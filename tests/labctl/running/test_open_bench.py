@@ -113,3 +113,10 @@ def test_a_real_laser_needs_the_go_ahead_and_a_real_bench_has_no_scene(served):
         pytest.raises(labctl.InputError, match="no effect"),
     ):
         opened.apply({"sim.range_m": 2})
+
+
+def test_frames_that_are_under_way_follow_a_change_of_their_length():
+    with labctl.open_bench(bench(scope__frame_periods=4, impairments="none")) as opened:
+        next(frames := opened.frames(periods=8))
+        opened.apply({"scope.frame_periods": 2})
+        assert [frame.periods for frame in frames] == [2, 2]
