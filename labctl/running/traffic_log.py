@@ -44,6 +44,7 @@ class _LogFile:
     def __init__(self, path: Path, heading: Entry) -> None:
         self._path, self._heading, self._lock = path, heading, threading.Lock()
         self._opened: tuple[Successor, TextIO] | None = None
+        self._failure: OSError | None = None
 
     def __call__(self, entry: Entry) -> None:
         if self._opened is None:
@@ -51,20 +52,31 @@ class _LogFile:
             self._opened = successor, successor.path.open("w", encoding="ascii", buffering=1)
             self(self._heading)
         file = self._opened[1]
-        # A log that cannot be written must not stand in the way of turning the outputs off.
-        with self._lock, contextlib.suppress(OSError):
+        with self._lock, self._noting_failure():
             if file.tell() > MAX_LOG_BYTES and isinstance(entry.get("result"), dict):
                 entry["result"] = {"bytes": entry["result"]["bytes"]}
             file.write(json.dumps(entry) + "\n")
+
+    @contextlib.contextmanager
+    def _noting_failure(self) -> Iterator[None]:
+        """A log that cannot be written must not keep the outputs on, nor hide an error that says they are."""
+        try:
+            yield
+        except OSError as failure:
+            self._failure = self._failure or failure
 
     def close(self, error: BaseException | None) -> None:
         """The log of a failure is what a bug report wants. That of a refusal or an interrupt replaces no other."""
         if self._opened is None:
             return
         successor, file = self._opened
-        with file:
+        with self._noting_failure(), file:
             self({"outcome": DONE if error is None else outcome_of(error)})
-        if error is None or isinstance(error, BenchError | InstrumentError):
+        if failure := self._failure:
+            if error is None:
+                raise OSError(failure.errno, failure.strerror, str(successor.path))
+            error.add_note(f"The log {successor.path} is not whole: {failure.strerror}")
+        elif error is None or isinstance(error, BenchError | InstrumentError):
             successor.take_over()
         elif successor.remark:
             error.add_note(successor.remark)
