@@ -46,6 +46,7 @@ class Stream(Digitiser):
         self._bytes: ByteStream | None = None
         self._stopped, self._reading = threading.Event(), threading.Lock()
         self._spare, self._heard_s = b"", 0.0
+        self._read_up_to_s = 0.0  # when a live sender took the last sample that has been read
 
     def handshake(self) -> str:
         return "Stream of raw samples"
@@ -69,31 +70,29 @@ class Stream(Digitiser):
                 self._drop_backlog(self._bytes)
             if not self._bytes:
                 self._connect_to_sender()
+            self._started_s = time.perf_counter()
 
     def _drop_backlog(self, source: ByteStream) -> None:
-        """What has waited since the last read: until the line is quiet, or has caught up with a live sender.
+        """What has waited unread: until the line is quiet, or has caught up with a live sender.
 
         A backlog that takes too long gives way to a new connection.
         """
         row_bytes, start_s = self._format.row_bytes, time.perf_counter()
-        bytes_per_s, dropped, lap_s, lap_end = (
-            self._setup.sample_rate_hz * row_bytes,
-            0,
-            start_s,
-            _BUFFERED_BYTES,
-        )
+        bytes_per_s, dropped, lap_s, lap_first = self._setup.sample_rate_hz * row_bytes, 0, start_s, 0
         try:
-            while dropped < ((now_s := time.perf_counter()) - self._heard_s) * bytes_per_s:
+            while dropped < ((now_s := time.perf_counter()) - self._read_up_to_s) * bytes_per_s:
                 if now_s > start_s + self.timeout_s:
                     if (
                         tcp_address(self.resource) is None
                     ):  # a pipe that is opened again may go on in mid-sample
                         raise InstrumentError(f"{self.resource} is far behind; restart its writer", self.name)
                     raise EOFError
-                if dropped >= lap_end:
-                    if 1.2 * (now_s - lap_s) * bytes_per_s > _BUFFERED_BYTES:
+                # Arrears from before the last read are only a guess, since the sender may have begun late.
+                is_guess = dropped >= (now_s - self._heard_s) * bytes_per_s
+                if dropped - lap_first >= _BUFFERED_BYTES or (is_guess and now_s > lap_s + _POLL_S):
+                    if 1.2 * (now_s - lap_s) * bytes_per_s > dropped - lap_first:
                         return  # it comes hardly faster than it is made, so none is waiting
-                    lap_s, lap_end = now_s, dropped + _BUFFERED_BYTES
+                    lap_s, lap_first = now_s, dropped
                 if not (count := source.read_into(self._buffer, _POLL_S / 2)):
                     return
                 stale, dropped = self._spare + self._buffer[:count], dropped + count
@@ -117,6 +116,9 @@ class Stream(Digitiser):
                 for each in self._setup.ranges_v
             }
             first, self._count = self._count, self._count + filled // row_bytes
+            self._read_up_to_s = min(
+                self._heard_s, self._started_s + self._count / self._setup.sample_rate_hz
+            )
         if pause_s > self.longest_pause_s:
             cause = "the reading was held up" if was_ours else "the sender stalled"
             return Block(traces, first, f"{cause} for {pause_s:.1f} s, so samples may be missing", pause_s)

@@ -353,3 +353,23 @@ def test_frames_after_a_change_are_of_the_new_settings():
     assert labctl.analyze({role: rest[0].channels[role] for role in "iq"}).range_m == pytest.approx(
         8, abs=1e-3
     )
+
+
+def test_what_a_slow_reader_left_waiting_is_dropped_too():
+    setup, start_s = DigitiserSetup({1: None}, 1e5, 1000, sample_type="int32"), time.perf_counter()
+
+    def count_in_real_time(client):
+        sent = 0
+        while True:
+            client.sendall(np.arange(sent, sent := int((time.perf_counter() - start_s) * 1e5), dtype="<i4"))
+            time.sleep(0.002)
+
+    with sending(count_in_real_time) as resource:
+        stream = Stream(resource, 5.0)
+        stream.start(setup)
+        time.sleep(0.6)
+        stream.read(1000)
+        stream.start(setup)
+        first = stream.read(1000).traces[1].codes[0]
+        stream.close()
+    assert first > 0.4e5
