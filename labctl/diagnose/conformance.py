@@ -69,10 +69,11 @@ def _refuses_too_much(session: Session, name: str) -> bool:
     """A voltage beyond its range is refused"""
     awg = session.drivers[name]
     limits = awg.limits()
+    channel = session.bench.awg.channel if name == "awg" else session.bench.sweep_channels[0]
     with contextlib.suppress(UnfitError):
-        awg.load(Playback({1: np.full(limits.min_points, limits.max_vpp)}, limits.max_rate_hz))
+        awg.load(Playback({channel: np.full(limits.min_points, limits.max_vpp)}, limits.max_rate_hz))
         return False
-    return not awg.is_on(1)
+    return not awg.is_on(channel)
 
 
 def _plays_the_volts_asked(session: Session, name: str) -> bool:

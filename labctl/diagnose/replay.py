@@ -1,6 +1,5 @@
 """Run the drivers against a traffic log, in place of the instruments that it was taken from."""
 
-import binascii
 import zlib
 from dataclasses import dataclass
 
@@ -41,7 +40,9 @@ def replay(path: PathLike) -> Replay:
         return _replay(entries)
     except ReplayError as error:
         raise BenchError(f"the replay departs from the log at {error}") from error
-    except (LookupError, TypeError, zlib.error, binascii.Error) as error:
+    except InputError:
+        raise
+    except (AttributeError, LookupError, TypeError, ValueError, zlib.error) as error:
         raise InputError(f"{path} is cut short or damaged; write it again with --log") from error
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from drivers.awg import Playback
+from drivers.digitisers.stream import StreamFormat
 from drivers.sim import scene
 from drivers.sim.bench import EMULATORS, SimulatedBench, emulator_class
 from drivers.sim.device import Device
@@ -77,6 +78,8 @@ def with_addresses(bench: Bench, simulated: SimulatedBench) -> Bench:
         f"{name}.resource": server.resource for name, server in simulated.servers.items()
     }
     overrides |= {f"{name}.model": table.model for name, table in bench.instruments.items()}
+    if bench.scope.model == "stream":  # whichever of its channels a client reads
+        overrides["scope.stream_channels"] = StreamFormat(digitiser_setup(bench)).channels
     # An emulator is on no serial port.
     overrides |= {f"{name}.terminator": "LF" for name, table in bench.instruments.items() if table.terminator}
     return build_bench(bench.model_dump(exclude_unset=True), overrides)
