@@ -7,6 +7,11 @@ from calibration.model import Calibration
 from dsp.base import Array
 from labctl.running.session import Session
 
+_NO_ROOM = (
+    "The bias is not held against drift, because its range does not reach a half-wave voltage to either side of"
+    " it. Raise bias.max_voltage_v if the modulator can take it, or set bias.hold = false."
+)
+
 
 class Hold:
     """Holds quadrature where the bench has the means. Call `tick` between frames."""
@@ -18,7 +23,10 @@ class Hold:
             floor = bench.modulator.floor
             hold = BiasHold(session.bias, session.bias_setup, meter, v_pi_v, floor, session.bias.level_v)
             session.retrying(lambda: meter.configure(session.wavelength_m))
-            self._hold = hold if session.retrying(lambda: hold.start(symbols)) else None
+            if session.retrying(lambda: hold.start(symbols)):
+                self._hold = hold
+            else:
+                session.hold_cautions = [_NO_ROOM]
 
     def follow(self, symbols: Array) -> None:
         """After the envelope has been changed."""

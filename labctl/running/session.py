@@ -51,6 +51,7 @@ class Session:
         wiring = wiring_of(self.bench, self.sleep)
         self.outputs, self.bias_setup = Outputs(self.drivers, wiring), wiring.bias
         self.played_by_hand: list[str] = []
+        self.hold_cautions: list[str] = []
         self._hands, self._envelope_cautions = hands or Hands(), list[str]()
         self._bias_shift_v = 0.0  # from quadrature
         self._unsettled_quadrature_v: float | None = None  # while a move of the bias has not ended
@@ -72,7 +73,8 @@ class Session:
     def cautions(self) -> list[str]:
         """What is amiss with the bench as it transmits just now."""
         strangers = [line for name in self.drivers for line in self.identity_cautions(name)]
-        return [*map(cannot_turn_off, self.played_by_hand), *strangers, *self._envelope_cautions]
+        by_hand = map(cannot_turn_off, self.played_by_hand)
+        return [*by_hand, *strangers, *self._envelope_cautions, *self.hold_cautions]
 
     def identity_cautions(self, name: str) -> list[str]:
         if not getattr(driver := self.drivers[name], "is_stranger", False):

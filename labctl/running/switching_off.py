@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from labctl.bench.load import Overrides, load_bench
+from labctl.bench.load import Overrides, load_bench, settings_of
 from labctl.bench.salvage import salvage_outputs
 from labctl.bench.schema import Bench
 from labctl.errors import BenchError, InputError, State, UnsafeError, public_errors, still_on
@@ -48,13 +48,24 @@ def switch_off_as_written(source: Bench | PathLike | None, overrides: Overrides 
         bench = load_bench(source, overrides)
     except InputError as mistake:
         bench, unclear = salvage_outputs(source, overrides)
-        if bench.is_simulated:
+        if bench.is_simulated:  # no output with an address is left
+            if (left := [*unclear, *bench.by_hand]) and _names_an_address(source, overrides):
+                raise UnsafeError(
+                    f"{mistake}. So {still_on(left)}", left[0], dict.fromkeys(left, "unknown")
+                ) from None
             raise
         states = switch_off(bench, unclear=unclear).outputs
         raise InputError(
             f"{mistake}. Even so, {', '.join(states)} have confirmed that they are off"
         ) from None
     return switch_off(bench)
+
+
+def _names_an_address(source: Bench | PathLike | None, overrides: Overrides | None) -> bool:
+    tables = [table for table in settings_of(source).values() if isinstance(table, dict)]
+    return any(table.get("resource") for table in tables) or any(
+        key.endswith(".resource") for key in overrides or {}
+    )
 
 
 def switch_off(bench: Bench, log: Log | None = None, unclear: Mapping[str, str] | None = None) -> SwitchedOff:

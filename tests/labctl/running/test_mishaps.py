@@ -7,6 +7,7 @@ import pytest
 
 import labctl
 from drivers.errors import AbandonedError, InstrumentError
+from labctl.bench.envelope import envelope_symbols
 from labctl.plugins import conform
 from labctl.running import simulation
 from labctl.running.bench import run_bench
@@ -133,3 +134,18 @@ def test_a_damaged_log_is_refused(cli, whole, damaged):
     labctl.measure(bench(**QUICK), periods=2, log="log")
     Path("log").write_text(Path("log").read_text().replace(whole, damaged, 1))
     assert cli("replay", "log").refused(2, "damaged")
+
+
+def test_off_says_that_it_turned_nothing_off_when_the_only_output_is_unclear(cli):
+    keys = {"sweep_awg__model": "none", "awg__chanel": 1}
+    assert cli("off", **keys).refused(2, "awg.chanel")
+    with dark(sweep_awg__model="none") as (session, _):
+        keys |= {f"{name}__resource": session.drivers[name].link.resource for name in ("awg", "scope")}
+        assert cli("off", **keys).refused(1, "awg.chanel", "awg could not be confirmed off")
+
+
+@pytest.mark.parametrize(("most_v", "is_held"), [(3, False), (5, True)])
+def test_a_bias_that_has_no_room_to_be_held_draws_a_warning(most_v, is_held):
+    with running(bias__max_voltage_v=most_v, **QUICK) as (session, _):
+        Hold(session, {"v_pi_v": 4.0}, envelope_symbols(session.bench))
+        assert any("not held" in each for each in session.cautions) != is_held
