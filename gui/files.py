@@ -47,7 +47,13 @@ class Files:
         self._desk.do(lambda task: [kind_of(path) for path in paths], lambda kinds: self._open(paths, kinds))
 
     def _open(self, paths: list[Path], kinds: list[Kind]) -> None:
-        if set(kinds) == {"foreign"}:
+        if kinds == ["export"]:
+            out = self._desk.scratch_folder() / f"{paths[0].stem}.h5"
+            self._desk.do(
+                lambda task: labctl.import_files(paths, out=out, force=True, progress=task.progress),
+                lambda _: self.replay(out),
+            )
+        elif set(kinds) <= {"foreign", "export"}:
             ImportDialog(self._desk, self._window, paths, self.replay).show()
         elif len(paths) > 1:
             self._desk.fail("only a scope's files can be opened together; open one bench file or recording")

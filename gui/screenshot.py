@@ -51,7 +51,7 @@ def take_screenshot(
 
 def _start(window: Window, source: Path | None, laser_on: bool, manual_ready: bool) -> None:
     desk, kind = window.desk, kind_of(source) if source else "bench"
-    if kind == "foreign":
+    if kind in ("foreign", "export"):
         raise InputError(f"{source} is neither a bench file nor a recording; convert it with labctl import")
     if source and kind == "recording":
         desk.replay(source).play(True)

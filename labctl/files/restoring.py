@@ -7,11 +7,13 @@ from pathlib import Path
 from labctl.bench.schema import Bench
 from labctl.files.header import new_header
 from recordings.description import Description
+from recordings.exports import sigmf
 from recordings.foreign.channel import Channel, sibling
 from recordings.foreign.choosing import Files
 from recordings.foreign.detect import read_foreign
 from recordings.foreign.joining import MAPPABLE_ROLES
-from recordings.model import Frame, Header
+from recordings.foreign.table.exported import settings_path, stored_settings
+from recordings.model import FormatError, Frame, Header
 from recordings.stretch import Part
 
 
@@ -26,6 +28,17 @@ def description_of(channels: list[Channel]) -> Description | None:
         for each in found
     )
     return first if is_one else None
+
+
+def is_export(path: Path) -> bool:
+    """Of a recording, so that it can be imported with no questions. A scope's long table is not read to tell."""
+    try:
+        may_be = path.suffix.lower() in (".npz", ".mat", *sigmf.ENDINGS) or stored_settings(
+            settings_path(path)
+        )
+        return bool(may_be and own_roles([(path, read_foreign(path)[1])]))
+    except FormatError:
+        return False
 
 
 def own_roles(files: Files) -> dict[str, Channel] | None:

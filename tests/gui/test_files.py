@@ -2,6 +2,7 @@
 
 # ruff: noqa: F811
 import csv
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -117,6 +118,13 @@ def test_exports_hold_what_was_shown_and_never_replace_the_recording(user, reced
         user.wait(lambda: user.errors)
         assert "is also an input" in user.errors[0]
     assert receding.read_bytes() == before
+
+
+def test_an_export_opens_with_no_questions(user):
+    labctl.export(Path(__file__).parents[1] / "data" / "version_1.h5", out=user.folder / "run.npz")
+    drop(user, user.folder / "run.npz")
+    assert user.sees("Range", 3, 0.01)
+    assert user.window.toolbar.badge.text() == "REPLAY OF SIMULATED DATA"
 
 
 def test_a_scope_file_is_mapped_in_a_dialog_that_insists_on_the_sweep(user):
