@@ -244,7 +244,7 @@ def _doubts(dwell: Dwell, ranked: list[Reading], candidate: Candidate) -> list[s
         warnings.append(
             "There is too little evidence to confirm the alias of the beat frequency: the range was read as"
             f" {first.cycles * metres:.3f} m, but may be {aliases[0].cycles * metres:.3f} m. Set"
-            " ranging.max_range_m, record more periods, or sample faster."
+            " ranging.max_range_m or ranging.min_range_m, record more periods, or sample faster."
         )
     if swaps := [each for each in close if each.mirrors != first.mirrors]:
         warnings.append(

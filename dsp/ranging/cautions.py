@@ -6,7 +6,7 @@ from dsp.ranging.fitted import FittedSweep
 from dsp.ranging.log import Circumstances, RangingLog
 from dsp.ranging.results import RangingReport, TargetEstimate
 from dsp.ranging.spurs import JUDGEMENT
-from dsp.ranging.verify import LEAKAGE
+from dsp.ranging.verify import LEAKAGE, STATIONARY
 
 _LOW_RAMP_SNR = 30.0  # below this in one ramp, noise starts to win
 _PERIOD_TOLERANCE = 2e-4  # two crystal clocks may differ by this much
@@ -22,7 +22,10 @@ def no_target(log: RangingLog) -> str:
     if not log.rejected:
         return found
     line = max(log.rejected, key=lambda each: (each.reason != LEAKAGE, each.snr_db))
-    return f"{found} A line at {line.range_m:.4g} m was rejected. {line.reason}"
+    shape = " A sawtooth sweep looks like this too: then set sweep.shape to sawtooth." * (
+        line.reason == STATIONARY
+    )
+    return f"{found} A line at {line.range_m:.4g} m was rejected. {line.reason}{shape}"
 
 
 def cautions(
@@ -192,7 +195,10 @@ def _of_motion(
     if is_plain and abs(ratio - 1) > max(6 * error, 0.3):
         return [
             f"The range changes {ratio:.2g} times as fast as the Doppler shift implies, so the velocity is in"
-            " doubt. Check sweep.carrier_hz, sweep.bandwidth_hz and sweep.up_share. If the file has segments with"
+            " doubt."
+            + " Its sign is reversed if I and Q are swapped: then set ranging.beat_sign to negative."
+            * (ratio < 0 and not known.is_real)
+            + " Check sweep.carrier_hz, sweep.bandwidth_hz and sweep.up_share. If the file has segments with"
             " no times of their own, also check scope.segment_interval_s."
         ]
     return []

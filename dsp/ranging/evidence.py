@@ -57,7 +57,9 @@ class Evidence:
             stretch.beat.cut(np.array(first), count)[::every].copy(),
             stretch.beat.is_real,
             zero_s + np.append(ramps.turns, ramps.end) / rate_hz,
-            [_profile(found, direction) for direction in range(len(dwell.spectra))],
+            [_profile(found, direction) for direction in range(len(dwell.spectra))][
+                :: 1 if sweep.is_up_first else -1
+            ],
             len(dwell.ramps),
         )
 
@@ -85,9 +87,11 @@ def _profile(found: Acquisition, direction: int) -> Profile:
     size = len(spectrum.power)
     ranges_m = placed(np.fft.fftfreq(size)[: size // 2 + 1 if spectrum.is_real else size])
     # A fast scope spends nearly all of its spectrum on ranges where nothing is.
-    farthest_m = (
-        max(4 * np.abs(lines_m).max(initial=0), 100 * settings.metres_per_cycle) if len(targets_m) else np.inf
-    )
+    every = [
+        line.frequency for each in range(len(dwell.spectra)) for line in found.sighting.verdict.lines(each)
+    ]
+    reach_m = 4 * np.abs(placed(np.array(every))).max(initial=0)
+    farthest_m = max(reach_m, 100 * settings.metres_per_cycle) if len(targets_m) else np.inf
     cells = np.argsort(ranges_m, kind="stable")
     cells = cells[np.abs(ranges_m[cells]) <= farthest_m]
     cells, power = peaks_of(cells, spectrum.power[cells], _POINTS)

@@ -90,7 +90,7 @@ class Gap:
         scores = np.array([self._explained(*option) for option in options])
         best = int(scores[:, 0].argmax())
         # Far more than a glide could explain is something else that happens at the turn.
-        if scores[best, 1] > 1.6 or (best and scores[best, 1] < 0.45):
+        if scores[best, 0] == -math.inf or scores[best, 1] > 1.6 or (best and scores[best, 1] < 0.45):
             return np.zeros(len(options))
         # Half a sample is allowed for whatever the model leaves out.
         shortfall = np.maximum(scores[best, 0] - scores[:, 0] - 0.5, 0)

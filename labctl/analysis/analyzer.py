@@ -26,6 +26,7 @@ from labctl.files.header import CAUTIONS_KEY, TRANSFER_KEY
 from labctl.files.importing import RATE_KEY
 from recordings.model import Frame, Header
 
+_NARROWEST_SWEEP_HZ = 1e4  # which resolves 15 km
 _CLIPPED_SHARE = 1e-4
 _HEADLINE_KEYS = (
     "range_m",
@@ -162,6 +163,10 @@ class Analyzer:
         if ranging:
             warnings += zero_warnings(
                 self._corrections.calibration, self._sweep.bandwidth_hz, ranging.bandwidth_hz
+            )
+        if ranging and self._sweep.bandwidth_hz < _NARROWEST_SWEEP_HZ:
+            warnings.append(
+                f"sweep.bandwidth_hz is {self._sweep.bandwidth_hz:g} Hz, too narrow. It is in hertz, as in 5e9."
             )
         if self._gaps:
             warnings.append(

@@ -38,7 +38,10 @@ def link_values(link: LinkReport, bench: Bench) -> tuple[dict[str, Any], list[st
     snr_db = 10 * math.log10(span / scores.noise)
     most_bits = _capacity_at(constraint, snr_db)
     own_bits = mutual_information_bits(pattern.levels, pattern.priors, scores.noise)
-    is_far = most_bits - own_bits > max(_LARGE_GAP_BITS, _LARGE_GAP_SHARE * most_bits)
+    # Distortion counts as noise in the SNR, so the rate may be above what that SNR would allow.
+    is_far = most_bits - max(own_bits, values["rate_bits"]) > max(
+        _LARGE_GAP_BITS, _LARGE_GAP_SHARE * most_bits
+    )
     return values | {
         "linear_rate_bits": linear.bits,
         "scintillation_index": link.scintillation_index,

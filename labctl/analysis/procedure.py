@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import math
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -139,10 +140,24 @@ def _analyze_recording(
             raise InputError(f"{path} holds no whole frame{where}: {cause or 'none was written'}")
         warnings = [
             *_import_warnings(recording.header, overrides),
+            *_contradicted(recording.header, bench),
             *excerpt.warnings,
             *integrity_warnings(recording),
         ]
         return analyzer.result(list(dict.fromkeys(warnings)))
+
+
+def _contradicted(header: Header, bench: Bench) -> list[str]:
+    """A trigger is believed, so a period that is far off would not be noticed in the signal."""
+    played = build_bench(header.settings)
+    if header.origin.get("kind") == "imported" or math.isclose(
+        played.sweep.period_s, bench.sweep.period_s, rel_tol=0.01
+    ):
+        return []
+    return [
+        f"The recording was made with a sweep.period_s of {played.sweep.period_s:g} s, and was analysed with"
+        f" {bench.sweep.period_s:g} s. Unless the first was wrong, the targets are false."
+    ]
 
 
 def _import_warnings(header: Header, overrides: Overrides) -> list[str]:

@@ -56,6 +56,8 @@ def _files_and_mapping(files: list[Path], assignments: list[str] | None) -> tupl
         role, equals, channel = assignment.partition("=")
         if not equals or role.strip().lower() in mapping:
             raise InputError(f"--map takes ROLE=CHANNEL, as in i=1, once for each role; not {assignment!r}")
+        if "." in role and assignment in stray:
+            raise InputError(f"{assignment!r} is no file; for a setting, put --set before each one")
         mapping[role.strip().lower()] = channel.strip()
     return [file for file in files if str(file) not in stray], mapping
 

@@ -179,3 +179,24 @@ def test_a_bench_file_that_overrules_the_rate_of_a_file_is_named(tmp_path):
         "gave way to scope.sample_rate_hz"
         in labctl.analyze(path, mapping={"i": "a"}, bench=STATED).warnings[0]
     )
+
+
+@pytest.mark.parametrize(
+    ("change", "keys", "words"),
+    [
+        (np.conj, {}, "ranging.beat_sign"),
+        (np.asarray, {"sweep.bandwidth_hz": 5}, "It is in hertz"),
+        (lambda beat: np.exp(0.7j * (np.arange(len(beat)) % 2000)) + beat / 1000, {}, "set sweep.shape"),
+    ],
+)
+def test_a_newcomers_slip_is_named(change, keys, words):
+    beat, _ = capture([(3, 5, 0)], snr_db=-3, periods=60, start_s=2e-6)
+    assert words in " ".join(labctl.analyze({"iq": change(beat)}, overrides=keys).warnings)
+
+
+def test_a_period_that_contradicts_the_recording_is_named(cli):
+    labctl.measure(periods=20, out="r.h5")
+    assert "was made with a sweep.period_s of 1e-05" in cli("analyze", "r.h5", sweep__period_s=7e-5).err
+    assert cli("analyze", "r.h5", "--set", "sweep.period_s=1e-5", "sweep.shape=triangle").refused(
+        2, "--set before each"
+    )
