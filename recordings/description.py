@@ -41,6 +41,12 @@ class Description:
         """Or else of a drive waveform."""
         return bool(self.header.created)
 
+    def unit_of(self, name: str) -> str | None:
+        """An import may have been in a converter's counts."""
+        origin = self.header.origin
+        is_imported = self.is_of_recording and origin["kind"] == "imported"
+        return origin.get("units", {}).get(name.replace("iq", "i")) if is_imported else "V"
+
     def start_of(self, segment: int) -> SegmentStart:
         return self.starts[segment] if segment < len(self.starts) else SegmentStart()
 
@@ -57,7 +63,7 @@ def described_by(texts: Mapping[str, Any], symbols: Array | None = None) -> Desc
         return None
     try:
         given = {
-            name: json.loads(texts.get(name) or "null")
+            name: json.loads(texts.get(name) or "null", parse_constant=int)
             for name in (*layout.JSON_FIELDS, "symbols", "segments", "others")
         }
         if (levels := given["symbols"] if symbols is None else symbols) is not None:
@@ -92,7 +98,12 @@ def _origin(origin: dict[str, Any]) -> dict[str, Any]:
         for name in ("notes", "assumed", "cautions")
         if name in origin
     }
-    return origin | lists | {"kind": str(origin["kind"])}
+    units = (
+        {"units": {name: unit and str(unit) for name, unit in origin["units"].items()}}
+        if "units" in origin
+        else {}
+    )
+    return origin | lists | units | {"kind": str(origin["kind"])}
 
 
 def _start(sweep_start: float | None, gap: str, time_doubt_s: float) -> SegmentStart:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from recordings.foreign.detect import blaming, is_table, read_foreign
-from recordings.foreign.table.cells import is_empty
+from recordings.foreign.table.cells import is_blank, is_empty
 from recordings.foreign.table.columns import kinds_of
 from recordings.foreign.table.loading import Table, load_table
 from recordings.model import Array, FormatError
@@ -17,6 +17,7 @@ from recordings.model import Array, FormatError
 MAX_SYMBOLS = 4_000_000
 _MOST_TEXT_BYTES = 128_000_000
 _WORD_AND_LEVEL = re.compile(r"\S+ [-+]?\d*\.\d+|[(\[]?[-+]?\d*[.,]\d+\S{1,2}")
+_MISTYPED = re.compile(r"#.*|\S?[.,]\d+|\d+[.,]\w+")
 _CURE = "give one number a row"
 
 
@@ -55,35 +56,44 @@ def _from_table(table: Table) -> Array:
     columns = table.columns()
     has_number = np.asarray(~np.isnan(table.values).all(axis=0))
     kinds = kinds_of([dataclasses.replace(each, values=each.values[has_number]) for each in columns])
-    if kinds.count("samples") != 1:
+    if len(columns) > 1 and kinds.count("samples") != 1:
         raise FormatError("it has several columns of numbers, or only times; give the levels alone")
-    levels = columns[kinds.index("samples")].values
-    is_row = np.ones(len(levels), bool)
-    is_row[list(table.remarks)] = False
-    lines = np.flatnonzero(is_row)
+    levels = columns.pop(kinds.index("samples") if len(columns) > 1 else 0).values
+    lines = np.delete(np.arange(len(levels)), list(table.remarks))
     filled = np.flatnonzero(has_number[lines])
-    # Empty lines lose nothing at the end, in a double-spaced file, or where an index runs on across them.
-    steps = np.diff(columns[kinds.index("index")].values[lines[filled]]) if "index" in kinds else None
+    # Empty lines lose nothing at the end, in a double-spaced file, or where an index or a time runs on across them.
     is_spaced = len(filled) > 2 and not np.ptp(np.diff(filled))
-    is_harmless = np.isin(lines, table.empty) & (
-        (np.arange(len(lines)) > filled[-1]) | is_spaced | (steps is not None)
-    )
-    lines = lines[~is_harmless]
-    is_titled = bool(columns[kinds.index("samples")].title.name)
-    if is_titled and is_empty(table.above[-1]) and steps is None and (np.diff(filled) == 1).all():
-        logging.getLogger("labctl").warning(
-            "Line %d of the symbols, under their title, is empty. If the first level is missing there, fill it in.",
-            len(table.above),
-        )
+    lines = lines[
+        ~(np.isin(lines, table.empty) & ((np.arange(len(lines)) > filled[-1]) | is_spaced | bool(columns)))
+    ]
     if not (is_level := np.isfinite(levels[lines])).all():
         raise FormatError(
             f"line {table.line_of(int(lines[is_level.argmin()]))} has no level; fill it in, or delete that line"
         )
-    if steps is not None and (steps != 1).any():
+    if not columns:
+        _warn_of_the_start(table, levels[lines], is_close=bool((np.diff(filled) == 1).all()))
+    elif (
+        len(steps := np.diff(columns[0].values[lines]))
+        and (skips := ~(np.abs(steps / np.median(steps) - 1) < 0.6)).any()
+    ):
         raise FormatError(
-            f"line {table.line_of(int(lines[(steps != 1).argmax() + 1]))}: the index skips; list every symbol"
+            f"line {table.line_of(int(lines[skips.argmax() + 1]))}: the index or the time skips; list every symbol"
         )
     return np.array(levels[lines])
+
+
+def _warn_of_the_start(table: Table, levels: Array, is_close: bool) -> None:
+    """These cannot be told from a good list."""
+    warn = logging.getLogger("labctl").warning
+    if table.above and is_empty(table.above[-1]) and is_close:
+        warn(
+            "Line %d of the symbols is empty. If the first level is missing there, fill it in.",
+            len(table.above),
+        )
+    elif not table.above and table.first_rows[0].strip() == "0" and levels[1:].all() and len(levels) > 16:
+        warn(
+            "The first symbol is 0, and no other is. If that line is a title, as pandas writes it, delete it."
+        )
 
 
 def _check_text(table: Table) -> None:
@@ -95,10 +105,13 @@ def _check_text(table: Table) -> None:
             continue
         if len(cells) == 1 and (value := dialect.number(cells[0])) is not None and math.isfinite(value):
             has_level = True
-        elif has_level or cells[0].startswith("#") or (has_title and _WORD_AND_LEVEL.fullmatch(cells[0])):
+        elif (
+            has_level or _MISTYPED.fullmatch(cells[0]) or (has_title and _WORD_AND_LEVEL.fullmatch(cells[0]))
+        ):
             raise FormatError(f"line {number}: {cells[0][:30]!r} is not one level; {_CURE}")
         has_title = True
     if has_level:
         raise FormatError(f"line {table.line_of(0)} has other columns than the lines above it; {_CURE}")
-    for number, line in list(table.footer.items())[:1]:
+    titles = {table.line_of(row): line for row, line in table.remarks.items() if not is_blank(line)}
+    for number, line in sorted((titles | table.footer).items())[:1]:
         raise FormatError(f"line {number}: {line[:30]!r} is not one level; {_CURE}")

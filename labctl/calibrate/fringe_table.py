@@ -15,7 +15,7 @@ from recordings.foreign.units import plain
 from recordings.model import FormatError
 
 _MOST_BYTES = 5_000_000
-_DECIBELS = re.compile(r"(?<![a-z])dB[mW]?(?![a-z])|дБм?", re.IGNORECASE)
+_DECIBELS = re.compile(r"dB|(?i:(?<![a-z])db[mw]?(?![a-z])|дБм?)")
 _POWER = re.compile(
     r"power|pwr|leistung|puissance|мощность|功率|transmi|intensit|^p(?![a-z])|^p_?(out|opt)|(?<![a-z])[munμ]?W\b",
     re.IGNORECASE,
@@ -25,7 +25,6 @@ _BIAS = re.compile(r"bias|смещени|偏[压置]", re.IGNORECASE)
 _VOLTAGE = re.compile(
     r"volt|spannung|tension|напряжение|电压|^m?[uv](?![a-z])|^v_?(in|dc|set)", re.IGNORECASE
 )
-_MILLIVOLTS = re.compile(r"(?<![A-Za-z])mV")
 
 
 def read_fringe_table(path: Path) -> tuple[Array, Array]:
@@ -39,23 +38,33 @@ def read_fringe_table(path: Path) -> tuple[Array, Array]:
         _check_text(table)
         bias, power = _chosen(table.columns())
         volts, powers = _readings(table, bias, power)
-    if _DECIBELS.search(_words(power)):
-        powers = 10 ** (np.clip(powers, -300, 300) / 10)
-    elif powers.min() < -0.2 * np.ptp(powers):
+    powers = _linear(power, powers)
+    if powers.min() < -0.2 * np.ptp(powers):
         raise InputError(
             f"{path} has negative powers; put the volts first, and say dBm in the title if they are"
         )
-    if bias.title.unit and bias.title.unit[0] != "V":
+    if (
+        bias.title.unit
+        and bias.title.unit[0] != "V"
+        and not (_is_in(bias, "s") and _VOLTAGE.search(bias.title.text))
+    ):
         raise InputError(
             f"{path}: {bias.title.text!r} is no voltage; title the columns Bias (V) and Power (mW)"
         )
-    if not bias.title.unit and _MILLIVOLTS.search(_words(bias)):
-        return volts / 1000, powers
     if bias.title.unknown:
         raise InputError(
             f"{path}: the unit {bias.title.unknown!r} of the bias is not known; title it Bias (V) or Bias (mV)"
         )
     return volts * (bias.title.unit or ("V", 1.0))[1], powers
+
+
+def _linear(column: Column, values: Array) -> Array:
+    return np.asarray(10 ** (np.clip(values, -300, 300) / 10)) if _DECIBELS.search(_words(column)) else values
+
+
+def _contrast(column: Column) -> float:
+    values = _linear(column, column.values[np.isfinite(column.values)])
+    return float(np.ptp(values) / (np.abs(values).max() or 1)) if len(values) else 0.0
 
 
 def _words(column: Column) -> str:
@@ -94,19 +103,21 @@ def _chosen(columns: list[Column]) -> tuple[Column, Column]:
         )
         return columns[is_swapped], columns[not is_swapped]
     rest = [each for each in others if each not in biases[:1]]
-    powers = powers or [each for each in rest if _DETECTOR.search(_words(each))]
+    powers += [each for each in rest if _DETECTOR.search(_words(each))]
     if not (biases and powers):
         raise FormatError(
             f"it has {len(columns)} columns of numbers, and their titles do not say which to take;"
             " title two of them Bias (V) and Power (mW), or delete the others"
         )
+    # The power before the modulator hardly changes.
+    power = next(each for each in powers if _contrast(each) >= max(map(_contrast, powers)) / 2)
     if len(biases) + len(powers) > 2:
         logging.getLogger("labctl").warning(
             "Of several columns that would do, %r and %r were fitted.",
             biases[0].title.text,
-            powers[0].title.text,
+            power.title.text,
         )
-    return biases[0], powers[0]
+    return biases[0], power
 
 
 def _is_index(column: Column) -> bool:

@@ -58,6 +58,9 @@ def named_channels(arrays: Mapping[str, Array | StoredArray], too_long: Sequence
         texts, _vector(signals["symbols"])[:] if "symbols" in signals and "software" in texts else None
     ):
         signals.pop("symbols", None)
+    for name, stated in scalars.items():
+        if unit := unit_of(_unit_text(name, texts)):
+            scalars[name] = dataclasses.replace(stated, value=stated.value * unit[1])
     scalars = _take_time_axes(signals, texts) | scalars
     # Where a file has several structures, the one that holds the array counts first.
     anywhere = {name.rpartition(".")[2]: value for name, value in scalars.items() if not ELEMENT.search(name)}
@@ -71,7 +74,8 @@ def named_channels(arrays: Mapping[str, Array | StoredArray], too_long: Sequence
     channels = [_segmented(channel, *cuts) for channel in channels] if len(cuts) == 2 else channels
     if export:
         channels = [
-            dataclasses.replace(each, unit="V", unit_source=EXPORTED, export=export) for each in channels
+            dataclasses.replace(each, unit=export.unit_of(each.name), unit_source=EXPORTED, export=export)
+            for each in channels
         ]
     for name in too_long[:1]:
         cause = f"{name} has over {MOST_ELEMENTS:,} elements, and was left out; save it as a matrix"
@@ -88,7 +92,9 @@ def _unit_text(name: str, texts: dict[str, str]) -> str:
 
 
 def _in_units(channel: Channel, text: str) -> Channel:
-    if not (unit := unit_of(text)):
+    """By its attribute, or by a name such as `ch1_mV`."""
+    named = split_unit(channel.array.name if channel.array else channel.name)[1]
+    if not (unit := unit_of(text) if text else named if named and named[0] == "V" else None):
         notes = [unknown_unit_note(text)] if is_unknown_unit(text) else []
         return dataclasses.replace(channel, notes=[*channel.notes, *notes])
     return dataclasses.replace(
@@ -96,7 +102,7 @@ def _in_units(channel: Channel, text: str) -> Channel:
         scale_v=channel.scale_v * unit[1],
         offset_v=channel.offset_v * unit[1],
         unit=unit[0],
-        unit_source=f'its attribute "{text}"',
+        unit_source=f'its attribute "{text}"' if text else "its name",
     )
 
 

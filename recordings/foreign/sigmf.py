@@ -87,7 +87,12 @@ def _as_exported(channels: list[Channel], about: dict[str, Any]) -> list[Channel
     name = "".join(texts["channels"])
     return [
         dataclasses.replace(
-            channels[0], name=name, unit="V", unit_source=EXPORTED, other_names=("1",), export=description
+            channels[0],
+            name=name,
+            unit=description.unit_of(name),
+            unit_source=EXPORTED,
+            other_names=("1",),
+            export=description,
         )
     ]
 

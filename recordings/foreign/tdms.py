@@ -3,7 +3,9 @@
 import contextlib
 import dataclasses
 import io
+import itertools
 import logging
+import math
 import weakref
 from collections import Counter
 from collections.abc import Iterator
@@ -97,21 +99,30 @@ def read_tdms(path: Path) -> list[Channel]:
         if len(found) > 16 * MAX_CHANNELS:
             raise FormatError(f"it has over {16 * MAX_CHANNELS:,} channels; save fewer")
         weakref.finalize(file, stack.pop_all().close)
-    counts = Counter(each.name for each in found)
-    named = {
-        each.name if counts[each.name] == 1 else f"{each.group_name}.{each.name}": each for each in found
-    }
-    arrays: dict[str, Array | StoredArray] = {}
-    for name, each in named.items():
-        arrays[name] = _array(
-            _Samples(path, file, each, np.dtype(np.uint8) if each.dtype.kind == "b" else each.dtype)
-        )
-        arrays[f"{name}.unit_string"] = np.array(str(each.properties.get("unit_string", "")))
     notes = [
         f"The file is truncated or damaged, and only part of it was read: {said[:120]}"
         for said in complaints[:1]
     ]
-    return [_timed(each, named[each.name], notes) for each in named_channels(arrays)]
+    channels = []
+    # A channel of time holds for its own group.
+    for _, group in itertools.groupby(found, lambda each: each.group_name):
+        named = {each.name: each for each in group}
+        arrays: dict[str, Array | StoredArray] = {}
+        for name, each in named.items():
+            arrays[name] = _array(
+                _Samples(path, file, each, np.dtype(np.uint8) if each.dtype.kind == "b" else each.dtype)
+            )
+            unit = each.properties.get("unit_string") or each.properties.get("NI_UnitDescription", "")
+            arrays[f"{name}.unit_string"] = np.array(str(unit))
+        channels += [_timed(each, named[each.name], notes) for each in named_channels(arrays)]
+    counts = Counter(each.name for each in channels)
+    return [each if counts[each.name] == 1 else _renamed(each, each.other_names[0]) for each in channels]
+
+
+def _renamed(channel: Channel, name: str) -> Channel:
+    return dataclasses.replace(
+        channel, name=name, array=channel.array and dataclasses.replace(channel.array, name=name)
+    )
 
 
 def _array(samples: _Samples) -> StoredArray:
@@ -132,6 +143,11 @@ def _timed(channel: Channel, stored: Any, notes: list[str]) -> Channel:
         return channel
     factor = unit[1] if unit else 1.0
     rate_hz = binary.rate_of(step * factor)
+    if channel.sample_rate_hz and not math.isclose(channel.sample_rate_hz, rate_hz, rel_tol=1e-3):
+        note = (
+            f"Its times give {channel.sample_rate_hz:.7g} Sa/s, and are used. wf_increment has {rate_hz:.7g}."
+        )
+        return dataclasses.replace(channel, notes=[*channel.notes, note])
     return dataclasses.replace(
         channel,
         sample_rate_hz=rate_hz,

@@ -40,14 +40,16 @@ _BRACKETS = str.maketrans("【】〔〕{}<>", "[][][][]")
 _BRACKETED = re.compile(r"(.*?) ?[(\[]([^()\[\]]*)[)\]](.*)")
 _FOLLOWED = re.compile(r"(?:(.*) )?(?i:in) (\S+)|(.+?) ?[/,:] ?(\S+)")
 _SPACED = re.compile(r"(.+?)[ -]+(\S+)|((?i:time))((?i:[munp]s))")
+_EMBEDDED = re.compile(r"(?:(?<![A-Za-z])[muμ]V|(?<=[a-z])(?:[muμ]V|[MU]v))(?![A-Za-z])")  # as in CH1mV
 _QUANTITY = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?) ?(\S*)")
 # What says of itself that it has no scale.
 _UNSCALED = re.compile(
-    r"[-\d% ]*|a\.? ?u\.?|arb.*|norm.*|(adc ?)?(counts?|codes?)|adc|lsb|raw|fs|bits?|logic|bool|none|values?|sequence",
+    r"[-\d% ]*|a\.? ?u\.?|arb.*|norm.*|(adc ?)?(counts?|codes?)|adc|lsb|raw|fs|bits?|logic|bool|none|"
+    r"[ad]c|[iq]|re|im|real|imag|values?|sequence",
     re.IGNORECASE,
 )
 TIME = re.compile(
-    r"t|x|x.axis|time.*|.* time|seconds?|zeit|temps|tiempo|tempo|время|时间|時間|時刻", re.IGNORECASE
+    r"t|x|x.axis|x.value|time.*|.* time|seconds?|zeit|temps|tiempo|tempo|время|时间|時間|時刻", re.IGNORECASE
 )
 
 Unit = tuple[str, float]  # the base unit, and how many of it
@@ -91,7 +93,9 @@ def split_unit(title: str) -> tuple[str, Unit | None]:
         ):
             return name, unit
     unit = unit_of(text.rpartition("_")[2]) if "_" in text else None
-    return title, unit if unit and unit[0] in ("s", "V", "Hz") else None
+    if unit and unit[0] in ("s", "V", "Hz"):
+        return title, unit
+    return title, unit_of(found[0]) if (found := _EMBEDDED.search(text)) else None
 
 
 def is_unknown_unit(text: str) -> bool:

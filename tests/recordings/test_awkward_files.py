@@ -128,6 +128,9 @@ def test_the_units_of_datasets_are_converted(tmp_path):
     found = labctl.read(tmp_path / "a.h5")["run.y"]
     np.testing.assert_allclose(found.volts, WAVE)
     assert (found.sample_rate_hz, found.warnings) == (2e6, [])
+    np.savez(tmp_path / "a.npz", ch1_mV=1000 * WAVE, fs=2, fs_unit="MHz")
+    found = labctl.read(tmp_path / "a.npz")["ch1_mV"]
+    assert (found.sample_rate_hz, found.volts.max()) == (2e6, pytest.approx(WAVE.max()))
 
 
 @pytest.mark.parametrize("text", ["", "\ufeff\n", "# to be filled in\nversion = 1\n[scope]\n"])

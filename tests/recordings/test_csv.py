@@ -125,6 +125,35 @@ LAYOUTS = {
     ),
     "yokogawa with times": ("TraceName,CH1,CH2\nVUnit,V,V\nHUnit,us,us\n" + body("{us:.3f},{a},{b}"), TWO),
     "an interval in the unit of time": ("XUnits,ns\nXInc,4\nXOrg,-200\nCH1,CH2\n" + body("{a},{b}"), TWO),
+    "yokogawa with an empty trace": (
+        "TraceName,CH1,CH3,CH2\nVUnit,mV,,V\nHResolution,4e-9\nHOffset,-2e-7\n" + body(",{ma:.0f},,{b}"),
+        TWO,
+    ),
+    "gw instek fast": (
+        "Source,CH1,Source,CH2,\nVertical Units,V,Vertical Units,V,\n"
+        "Vertical Scale,2.5e-2,Vertical Scale,2.5e-1,\n"
+        "Sampling Period,4e-9,\nt0,-2e-7\nTime,02-Jan-20 01:02:03,\n"
+        "Mode,Fast,Mode,Fast,\nWaveform Data,,Waveform Data,,\n"
+        + "".join(f"{a * 1000:.0f}, ,{b * 100:.1f}, ,\n" for a, b in zip(A, B, strict=True)),
+        TWO,
+    ),
+    "a measured period": (
+        "Frequency:,1kHz\nPeriod:,1mS\nTime interval:,4ns\nStart:,-200ns\nindex,CH1\n" + body("{m},{a}"),
+        ["CH1"],
+    ),
+    "a rate with a unit in its key": ("t0,-2e-7\nSample Rate (MS/s),250\nCH1\n" + body("{a}"), ["CH1"]),
+    "labview": (
+        "Y_Unit_Label\tmV\tV\nt0\t-2e-7\nDelta_X\t4e-9\t4e-9\nX_Value\tCH1\tCH2\tComment\n"
+        + body("\t{ma:.0f}\t{b}"),
+        TWO,
+    ),
+    "labview with a time for each": (
+        "Y_Unit_Label\tmV\tV\t\t\nX_Value\tCH1\tX_Value\tCH2\tComment\n"
+        + body("{t:e}\t{ma:.0f}\t{t:e}\t{b}"),
+        TWO,
+    ),
+    "units within names": ("TimeUs,CH1mV,U_mV_2\n" + body("{us:.3f},{ma:.0f},{mb:.0f}"), ["CH1mV", "U_mV_2"]),
+    "a unit for a channel's title": ("Time (us),mV\n" + body("{us:.3f},{ma:.0f}"), ["mV"]),
     "hantek": ("#timebase=100000(ps),#voltbase=500000(uV)\n" + body("{t:E},{ma:.3f}"), ["1"]),
     "hantek in volts": (
         "#timebase=100000(ns)\n,#voltbase=500000(mv/100)\n#size=200\n" + body("{t:E},{a}"),
@@ -325,6 +354,8 @@ def test_units_in_other_scripts(read, title, encoding):
         ("VUnit,div\nTime,CH1", "div"),
         ("Time (s),CH1 (a.u.)", None),
         ("Time (s),V(out)", None),
+        ("Time (s),CH1 (I)", None),
+        ("Vertical Units,CH1:V\nSecond,Value", None),
     ],
 )
 def test_a_unit_that_is_not_understood_is_named(read, title, unknown):
@@ -356,6 +387,7 @@ def test_first_rows_with_no_time_leave_the_titles_alone(read, cell, count):
         ("#CHANNEL:CH{c}\n#SIZE=200\nIndex,Time(s),Volt(V)\n", "{m},{t:e},{a}"),
         ("Time (us),CH{c} (mV)\n", "{us:.3f},{ma:.0f}"),
         ("\nSource,CH{c}\nVertical Units,mV\nTime,Ampl\n", "{t:e},{ma:.0f}"),
+        ("Name: CH{c}\nTime (s),Voltage (V)\n", "{t:e},{a}"),
         ("# CH{c}\n", "{t:e} {a}"),
         ("Channel: CH{c}\ndt = 4 ns\nt0 = -200 ns\n", "{a}"),
     ],
@@ -372,6 +404,8 @@ def test_a_header_that_only_comes_again_joins_the_rows(read):
     assert [each.notes for each in channels] == [[], []]
     (channel,) = read(("#CHANNEL:CH1\n" + body("{a}")) * 2)
     assert (channel.samples, "comes again above line 203" in channel.notes[0]) == (400, True)
+    (channel,) = read("".join(f"Trace {number}\nTime,Volts\n" + body("{t:e},{a}") for number in (1, 2)))
+    assert (len(channel.segments), "as segments of one channel" in channel.notes[0]) == (2, True)
 
 
 def test_a_title_still_picks_its_channel(cli):

@@ -38,6 +38,7 @@ def lines(row, levels=LEVELS):
             for row in ("{x}", "{comma}", "{n},{x}", "{x};sent", "row {n},{x}", '"{comma}"')
         ),
         lines("{x}\n"),
+        "s\n" + lines("{x}"),
         "level\n\n" + lines("{x}") + "\n\n,\n",
         lines("{x}", LEVELS[:4]) + "# the second half\n" + lines("{x}", LEVELS[4:]),
         "n,level\n" + lines("{n},{x}").replace("\n4,", "\n\n4,"),
@@ -70,13 +71,27 @@ def test_a_spoilt_symbol_is_not_skipped(saved, caplog, cell, line):
     [
         ("n,level\n" + lines("{n},{x}").replace("4,0.4", "4,"), "line 6 has no level"),
         ("n,level\n" + lines("{n},{x}").replace("0,0.1", "0,"), "line 2 has no level"),
-        ("n,level\n" + lines("{n},{x}", LEVELS * 2).replace("12,0.4\n", ""), "line 14: the index skips"),
+        (
+            "n,level\n" + lines("{n},{x}", LEVELS * 2).replace("12,0.4\n", ""),
+            "line 14: the index or the time skips",
+        ),
+        ("t (ns),level\n" + lines("{n}0,{x}").replace("40,0.4\n", ""), "line 6: the index or the time"),
+        ("level\n" + lines("{x}").replace("\n0.7\n0.4", "\nlevel\n0.4"), "line 5: 'level'"),
+        ("O" + lines("{x}")[1:], "line 1"),
         (lines("{x},{x}"), "several columns"),
     ],
 )
 def test_a_list_with_a_symbol_missing_is_refused(saved, text, words):
     with pytest.raises(FormatError, match=words):
         read_symbols(saved(text))
+
+
+@pytest.mark.parametrize(
+    ("first", "words"), [("", "Line 1 of the symbols is empty"), ("0", "as pandas writes it")]
+)
+def test_a_doubtful_first_line_is_told(saved, caplog, first, words):
+    assert read_symbols(saved(f"{first}\n" + lines("{x}", LEVELS * 3)))[-24:].tolist() == LEVELS * 3
+    assert words in caplog.text
 
 
 def test_an_empty_row_far_into_a_long_list_is_refused(saved, monkeypatch):
@@ -118,6 +133,12 @@ def fringe(row):
         "bias_mV\tP_dBm\n" + fringe("{mv}\t{db}"),
         "U,P\n(mV),(dBm)\n" + fringe("{mv},{db}"),
         "Напряжение (мВ);Мощность (дБм)\n" + fringe("{mv};{db}").replace(".", ","),
+        "Bias (V),Laser power (mW),PD (V)\n" + fringe("{v},10.0{n},{p}"),
+        "Bias [V]  Power dBm\n" + fringe("{v}  {db}"),
+        "Bias voltage (mV) Optical power (mW)\n" + fringe("{mv} {p}"),
+        "V_s,PdBm\n" + fringe("{v},{db}"),
+        "Bias (DC),Power\n" + fringe("{v},{p}").replace("\n0.0,1.01", "\n0.0,1.01,halfway"),
+        "Note,Bias (V),Power (mW)\nstart" + fringe(",{v},{p}"),
         fringe("{n},{v},{p}"),
         fringe("{v},{p}").replace("\n0.0,", "\nafter lunch\n0.0,"),
     ],

@@ -2,12 +2,14 @@
 
 import bz2
 import contextlib
+import gc
 import gzip
 import io
 import lzma
 import struct
 import sys
 import tracemalloc
+import warnings
 import zipfile
 from pathlib import Path
 
@@ -67,7 +69,10 @@ def siglent(version, offset_v=0.0, probe=1.0, bits=8):
 )
 def test_siglent_agrees_with_rigolwfm(tmp_path, content):
     (path := tmp_path / "SDS00001.bin").write_bytes(content)
-    found, expected = labctl.read(path), peer.from_file(str(path)).header
+    with warnings.catch_warnings(action="ignore", category=ResourceWarning):
+        expected = peer.from_file(str(path)).header
+        gc.collect()  # the peer leaves its file open
+    found = labctl.read(path)
     assert list(found) == ["CH1", "CH3"]
     np.testing.assert_allclose([each.volts for each in found.values()], expected.channel_data[::2], atol=1e-6)
     first = labctl.info(path).channels[0]
@@ -162,6 +167,15 @@ def test_tdms(tmp_path, content, names, rate_hz):
         (name, rate_hz, []) for name in names
     ]
     np.testing.assert_allclose([each.volts for each in found.values()], WAVE)
+
+
+def test_each_tdms_group_has_its_own_time(tmp_path):
+    times = [(group, "Time", step * np.arange(50), {}) for group, step in (("a", 4e-9), ("b", 1e-6))]
+    (tmp_path / "a").write_bytes(
+        tdms(*times, ("a", "I", WAVE[0], {"wf_increment": 1e-3}), ("b", "Q", WAVE[1], {}))
+    )
+    found = labctl.read(tmp_path / "a")
+    assert [(each.sample_rate_hz, len(each.warnings)) for each in found.values()] == [(2.5e8, 1), (1e6, 0)]
 
 
 def test_a_tdms_file_that_breaks_off_is_read_with_one_warning(cli):

@@ -87,20 +87,26 @@ def channels_of(
             column.title.with_unit(header.unit_at(position, len(signals))), column.values, header
         )
         channel = _channel(
-            title.name or names[position] or str(position + 1), title, column.values, axis, line_of
+            title.name or names[position], str(position + 1), title, column.values, axis, line_of
         )
-        if (clock is None or kinds[clock] != "time") and (
-            joined := [row for row in repeats if row not in axis.edges]
-        ):
-            channel.notes.append(
-                f"The header comes again above line {line_of(joined[0])}. The rows were joined as if with no pause."
-            )
+        is_timed = clock is not None and kinds[clock] == "time"
+        channel.notes.extend(_repeat_notes(repeats, axis, is_timed, line_of))
         channel.notes.extend(notes)
         channels.append(channel)
     array = _table(
         titles, tuple(dict.fromkeys(note for each in channels for note in each.notes)), "time" in kinds
     )
     return [dataclasses.replace(channel, array=array, is_part=True) for channel in channels]
+
+
+def _repeat_notes(
+    repeats: list[int], axis: _Axis, is_timed: bool, line_of: Callable[[int], int]
+) -> list[str]:
+    """Times that run on across a repeated header leave no doubt."""
+    if not repeats or (is_timed and len(axis.edges) == 2):
+        return []
+    how = "as segments of one channel" if repeats[0] in axis.edges else "as if with no pause"
+    return [f"The header comes again above line {line_of(repeats[0])}, and the rows were joined {how}."]
 
 
 def _by_division(title: Title, values: Array, header: TableHeader) -> Title:
@@ -249,7 +255,9 @@ def _found_edges(times: Array) -> list[int]:
     return [0, len(times)]
 
 
-def _channel(name: str, title: Title, values: Array, axis: _Axis, line_of: Callable[[int], int]) -> Channel:
+def _channel(
+    name: str, number: str, title: Title, values: Array, axis: _Axis, line_of: Callable[[int], int]
+) -> Channel:
     values, notes = within_range(values)
     if np.isnan(values.min()):
         holes = np.isnan(values)
@@ -259,7 +267,7 @@ def _channel(name: str, title: Title, values: Array, axis: _Axis, line_of: Calla
     if title.unknown:
         notes.append(unknown_unit_note(title.unknown))
     return Channel(
-        name,
+        name or number,
         [values[first:end] for first, end in itertools.pairwise(axis.edges)],
         axis.rate_hz,
         title.unit[1] if title.unit else 1.0,
@@ -269,5 +277,5 @@ def _channel(name: str, title: Title, values: Array, axis: _Axis, line_of: Calla
         rate_source=axis.source,
         unit=title.unit[0] if title.unit else None,
         unit_source=title.source if title.unit else None,
-        other_names=(title.text,) if title.text else (),
+        other_names=(title.text or number,),
     )

@@ -1,8 +1,9 @@
 """What the text around a table says: the columns' names and units, and the time base."""
 
+import itertools
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from recordings.foreign.table.cells import Dialect
 from recordings.foreign.table.structure import Structure
@@ -17,10 +18,11 @@ _KEYS = {
     "segment": r"segmentsize",
     "microvolts_a_division": r"voltbase",
 }
-_NAME_KEYS = ("source", "tracename", "channel")
-_UNIT_KEYS = ("verticalunits", "verticalunit", "vunit", "yunits", "yunit", "unit", "units")
+_NAME_KEYS = ("source", "tracename", "channel", "channelname", "signal", "name")
+_UNIT_KEYS = ("verticalunits", "verticalunit", "vunit", "yunits", "yunit", "yunitlabel", "unit", "units")
 _TIME_UNIT_KEYS = ("horizontalunits", "horizontalunit", "hunit", "xunits", "xunit", "timeunit", "timeunits")
 _LONE_NAME = re.compile(r"(ch|channel) ?([A-H]|\d\d?)", re.IGNORECASE)
+_Words = dict[str, tuple[str, list[str]]]  # each key as it was written, with its values
 _SIDE_ROWS = 40  # in which settings may stand beside the samples
 
 
@@ -40,8 +42,12 @@ class TableHeader:
     segment_times_s: list[float]
 
     def unit_at(self, position: int, count: int) -> Title:
-        """One unit may be given for all of them."""
-        return self.units[position if len(self.units) == count else 0] if self.units else Title()
+        """One unit may be given for all of them. Several that do not go with the channels are not guessed at."""
+        if len(self.units) == count:
+            return self.units[position]
+        if len({each.unit for each in self.units}) > 1:
+            return Title(unknown=", ".join(each.text for each in self.units))
+        return next(iter(self.units), Title())
 
 
 def read_header(
@@ -55,23 +61,15 @@ def read_header(
     beside = [["" if column in of_samples else cell for column, cell in enumerate(row)] for row in split]
     rows = above if len(above) < 400 else above[:200] + above[-200:]
     entries = list(_entries([*rows, *beside, *([line] for line in more)]))
-    # Keys in the row of titles have their values in the row below.
-    entries += [(key, [value]) for key, value in zip(*above[-2:], strict=False)] if len(above) > 1 else []
-    words: dict[str, tuple[str, list[str]]] = {}
+    words: _Words = {}
     for title, values in entries:
         words.setdefault(_key(title), (title.strip(" :=#"), []))[1].extend(values)
-    units, time_units = (
-        next(
-            (
-                [unit_title(each, f'"{words[key][0]}" in the header') for each in words[key][1]]
-                for key in known
-                if key in words and words[key][1]
-            ),
-            [],
-        )
-        for known in (_UNIT_KEYS, _TIME_UNIT_KEYS)
+    # Keys in the row of titles have their values in the row below.
+    entries += [(key, [value]) for key, value in zip(*above[-2:], strict=False)] if len(above) > 1 else []
+    units = _counts_a_division(words) or _units(words, _UNIT_KEYS)
+    time_unit = next(
+        iter([*_units(words, _TIME_UNIT_KEYS), *(each for each in units if each.is_time)]), Title()
     )
-    time_unit = next(iter([*time_units, *(each for each in units if each.is_time)]), Title())
     facts, keys = _facts(entries, time_unit.unit[1] if time_unit.unit and time_unit.is_time else 1.0)
     names = next((words[key][1] for key in _NAME_KEYS if key in words), [])
     names = names or [name for row in rows if _LONE_NAME.fullmatch(name := " ".join(row).strip())][-1:]
@@ -79,11 +77,25 @@ def read_header(
     def picked(row: list[str]) -> list[str]:
         return [row[column] if column < len(row) else "" for column in structure.columns]
 
+    titles = read_titles(
+        [None if _is_settings(row, structure) else picked(row) for row in rows],
+        [picked(row) for row in split],
+    )
+    has_one_time = not any(title.is_time for title in titles[1:])
+    if has_one_time and (over := _row_over_columns(rows, _UNIT_KEYS, structure)):
+        source, units = f'"{over[0]}" in the header', []
+        titles = [
+            title.with_unit(unit_title(cell, source))
+            for title, cell in zip(titles, picked(["", *over[1:]]), strict=True)
+        ]
+    if has_one_time and (over := _row_over_columns(rows, _NAME_KEYS, structure)):
+        titles = [
+            replace(title, name=title.name or cell)
+            for title, cell in zip(titles, picked(["", *over[1:]]), strict=True)
+        ]
     stamps = [dialect.number(row[-1]) for row in above if len(row) == 3 and row[0].isdigit()]
     return TableHeader(
-        read_titles(
-            [None if _is_settings(row) else picked(row) for row in rows], [picked(row) for row in split]
-        ),
+        titles,
         facts,
         keys,
         names,
@@ -91,6 +103,38 @@ def read_header(
         time_unit,
         [stamp for stamp in stamps if stamp is not None],
     )
+
+
+def _units(words: _Words, keys: tuple[str, ...]) -> list[Title]:
+    title, values = next((words[key] for key in keys if key in words and words[key][1]), ("", []))
+    return [unit_title(each, f'"{title}" in the header') for each in values]
+
+
+def _counts_a_division(words: _Words) -> list[Title]:
+    """GW Instek's fast mode says volts, and writes counts from the ground level, 25 to a division."""
+    scales_v = [quantity(each) for each in words.get("verticalscale", ("", []))[1]]
+    if "Fast" not in words.get("mode", ("", []))[1]:
+        return []
+    return [
+        Title(unit=("V", each / 25), source='counts, by "Vertical Scale" in the header')
+        for each in scales_v
+        if each
+    ]
+
+
+def _row_over_columns(rows: list[list[str]], keys: tuple[str, ...], structure: Structure) -> list[str] | None:
+    """One of these keys with a value above each of several channels. Some of those may be empty."""
+    for row in rows:
+        last = max(column for column, cell in enumerate(row) if cell)
+        is_over = structure.columns[0] == 0 and last > 1 and set(range(1, last + 1)) <= set(structure.columns)
+        if (
+            is_over
+            and _key(row[0]) in keys
+            and row[0] not in row[1:]
+            and structure.columns[-1] <= len(row) - 1
+        ):
+            return row
+    return None
 
 
 def _key(title: str) -> str:
@@ -102,7 +146,10 @@ def _facts(
 ) -> tuple[dict[str, float], dict[str, str]]:
     facts: dict[str, float] = {}
     keys: dict[str, str] = {}
-    for title, values in entries:
+    # A period beside a frequency is that of the signal, as the scope measured it.
+    has_frequency = any(_key(title) in ("frequency", "freq") for title, _ in entries)
+    periods = [entry for entry in entries if _key(entry[0]) == "period"]
+    for title, values in [entry for entry in entries if entry not in periods] + periods * (not has_frequency):
         key, unit = _key(title), split_unit(title.strip(" :="))[1]
         for fact, pattern in _KEYS.items():
             if fact in facts or not re.fullmatch(pattern, key):
@@ -115,12 +162,14 @@ def _facts(
     return facts, keys
 
 
-def _is_settings(row: list[str]) -> bool:
+def _is_settings(row: list[str], structure: Structure) -> bool:
     """Such a line is no row of titles, although it may have a cell above each column."""
     filled = [cell for cell in row if cell]
     key, *value = re.split("[:=]", filled[0], maxsplit=1)
-    is_known = _key(key) in (*_UNIT_KEYS, *_TIME_UNIT_KEYS, *(_NAME_KEYS if value else ()))
-    return is_known or all(map(is_setting, filled))
+    is_known = _key(key) in (*_UNIT_KEYS, *_TIME_UNIT_KEYS, "waveformdata", *(_NAME_KEYS if value else ()))
+    pair = filled if len(filled) > 1 else re.split("[,;\t]", filled[0])
+    is_wider = len(pair) == 2 > len(structure.columns) and quantity(pair[1]) is not None
+    return is_known or is_wider or all(map(is_setting, filled))
 
 
 def _cells(dialect: Dialect, line: str, width: int) -> list[str]:
@@ -130,13 +179,18 @@ def _cells(dialect: Dialect, line: str, width: int) -> list[str]:
     # A unit belongs to the title before it.
     line = plain(line)
     cells = re.findall(r"[^\s\"]+(?: [(\[]\S{1,12}[)\]])?" if line[:1] not in "([" else r"\S+", line)
-    joined: list[str] = []
-    for cell in cells:
-        if joined and unit_of(cell) and not unit_of(joined[-1]):
-            joined[-1] += f" {cell}"
-        else:
-            joined.append(cell)
-    return joined if len(cells) > width == len(joined) else cells
+    if len(cells) <= width:
+        return cells
+    # Either each title is one word, or each ends in its unit.
+    units = [bool(unit_of(cell)) or cell in ("dB", "dBm") for cell in cells]
+    for are_ends in (
+        [not each for each in units[1:]],
+        [each or cell[-1] in ")]" for each, cell in zip(units[:-1], cells, strict=False)],
+    ):
+        edges = [0, *(number for number, is_end in enumerate(are_ends, 1) if is_end), len(cells)]
+        if len(edges) == width + 1 > 2 or (width == 1 == len(cells) - 1 and units[1]):
+            return [" ".join(cells[first:end]) for first, end in itertools.pairwise(edges)]
+    return cells
 
 
 def _entries(rows: list[list[str]]) -> Iterator[tuple[str, list[str]]]:
@@ -145,9 +199,11 @@ def _entries(rows: list[list[str]]) -> Iterator[tuple[str, list[str]]]:
         given = set()
         for column, cell in enumerate(row[:64]):
             following = [each for each in [*row[column + 1 : column + 17], ""] if each not in ("=", ":")]
-            if cell and following[0]:
+            # Each channel may have a key of its own in the same row.
+            values = following[: min(following.index(end) for end in ("", cell) if end in following)]
+            if cell and values:
                 given.add(_key(cell))
-                yield cell, following[: following.index("")]
+                yield cell, values
         # A line may have been split at its blanks, or not at all.
         for text in [*row[:64], " ".join(row[:8])]:
             parts = re.split(r"[:=,;\t]", plain(text), maxsplit=1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from recordings.foreign.channel import Channel
 from recordings.foreign.table.columns import Column, channels_of
-from recordings.foreign.table.exported import as_exported
+from recordings.foreign.table.exported import as_exported, settings_path, stored_settings
 from recordings.foreign.table.loading import NO_TABLE, Table, load_table
 from recordings.foreign.table.ramps import (
     has_ramps_in_rows,
@@ -21,7 +21,8 @@ from recordings.model import Array, FormatError
 
 
 def read_table(path: Path) -> list[Channel]:
-    table = load_table(path)
+    stored = stored_settings(settings_path(path))
+    table = load_table(path, len(stored.names) if stored else None)
     notes = [
         f"The text after the table, from {line[:30]!r} on, was left out." for line in table.footer.values()
     ][:1]
@@ -31,7 +32,7 @@ def read_table(path: Path) -> list[Channel]:
     notes += [f"Line {number} is no row of numbers, and was left out." for number in table.spoilt_above()]
     sections = sections_of(table)
     found = [_channels(table, section, notes) for section in sections]
-    return as_exported(path, found[0]) if len(found) == 1 else _told_apart(found, sections)
+    return as_exported(found[0], stored) if len(found) == 1 else _told_apart(found, sections)
 
 
 def _channels(table: Table, section: Section, notes: list[str]) -> list[Channel]:

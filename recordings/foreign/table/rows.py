@@ -23,6 +23,7 @@ COMPILED_FROM_BYTES = 6_000_000  # below this, loading the compiled parser takes
 MOST_CELLS = 250_000_000  # 8 bytes of memory each
 _MOST_FOOTER_LINES = 200
 _MOST_LINE_BYTES = 1 << 20
+_MOST_EMPTY_LINES = 1 << 21  # a spreadsheet may write all of its rows
 _MOST_KNOWN_LINES = 256
 
 
@@ -101,6 +102,8 @@ class Rows:
             elif (holes := np.flatnonzero(np.isnan(parsed[-1]))).size:
                 self.empty += (self.count + holes[np.isnan(parsed[:, holes]).all(axis=0)]).tolist()
             self._keep(parsed)
+            if len(self.empty) > max(_MOST_EMPTY_LINES, 0.9 * self.count):
+                raise FormatError("nearly all of its lines are empty; export it again")
         return self._table[:, : self.count]
 
     def _keep(self, values: Array) -> None:
@@ -146,13 +149,17 @@ class Rows:
             row = [read(cells[column]) if column < len(cells) else math.nan for column, read in readers]
             if row[0] is None and not self.footer and self._is_remark(line, row):
                 self.remarks[self.count + number] = line
-            elif None in row or self.footer or any(cells[structure.width :]):
+            elif None in row or self.footer or self._has_more_cells(cells):
                 self._set_aside(self.structure.first + self.count + number + 1, line, cells, row)
             else:
                 values[number] = row
                 if len(known) < _MOST_KNOWN_LINES:
                     known[line] = row
         return values.T
+
+    def _has_more_cells(self, cells: list[str]) -> bool:
+        more = [cell for cell in cells[self.structure.width :] if cell]
+        return bool(more) and not (self.allows_text and self.structure.dialect.number(more[0]) is None)
 
     def _is_remark(self, line: str, row: list[float | None]) -> bool:
         has_number = any(value is not None and value == value for value in row)

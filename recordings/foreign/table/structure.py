@@ -46,7 +46,10 @@ def find_structure(lines: list[str], expected_columns: int | None = None) -> Str
     if not (anchors := max(votes, key=votes.__getitem__, default=())):
         return None
     has_labels = sum(shape[anchors[0] - 1 : anchors[0]] == TEXT for shape in shapes) > 0.9 * len(shapes) - 2
-    first = _first_row(dialect, [lines[number] for number in filled], anchors, has_labels and not is_plain)
+    is_by_hand = expected_columns == 2  # a fringe, which has remarks and no rows of settings
+    first = _first_row(
+        dialect, [lines[number] for number in filled], anchors, (has_labels and not is_plain) or is_by_hand
+    )
     if first is None:
         return None
     is_wide = len(anchors) > MAX_CHANNELS

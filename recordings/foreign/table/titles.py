@@ -44,7 +44,8 @@ class Title:
 
 def unit_title(text: str, source: str) -> Title:
     """Of a cell that holds a unit alone."""
-    return Title("", unit_of(text), "", source, text if is_unknown_unit(text) else "")
+    text = text.rpartition(":")[2]  # as in CH1:V
+    return Title("", unit_of(text), text, source, text if is_unknown_unit(text) else "")
 
 
 def read_titles(above: list[list[str] | None], first_rows: list[list[str]]) -> list[Title]:
@@ -61,7 +62,8 @@ def read_titles(above: list[list[str] | None], first_rows: list[list[str]]) -> l
         used = [title for title, cells in zip(higher, columns, strict=True) if any(cells)] or [Title()]
         is_whole = len(used) > 1 and used[0].is_time and all(title.name or title.unit for title in used)
         if all(title.unit for title in used) or (is_whole and not is_named):
-            titles = higher
+            has_names = any(title.name for title in higher)
+            titles = higher if has_names else list(map(Title.with_unit, titles, higher))
             break
     return list(map(_with_cells, titles, columns))
 
@@ -89,7 +91,7 @@ def _of_rows(rows: list[list[str] | None], count: int) -> list[Title]:
     titles: list[Title] = []
     for text, stated in zip(names, units, strict=True):
         name, unit = (text, None) if is_setting(text) else split_unit(text)
-        if (bare := unit_of(text)) and bare[0] == "s" and not titles:
+        if (bare := unit_of(text)) and ((bare[0] == "s" and not titles) or (bare[0] == "V" and bare[1] != 1)):
             unit = bare
         title = Title(name, unit, text, f'the title "{text[:60]}"', "" if unit else unknown_unit_in(text))
         titles.append(
@@ -127,6 +129,6 @@ def _is_names(cells: list[str], has_units: bool) -> bool:
     is_after_time = has_units or re.match(r"$|x|t\b|time|second", cells[0], re.IGNORECASE)
     if numbers and not (is_after_time and all(re.fullmatch(r"\d\d?", cell) for cell in numbers)):
         return False
-    if any(re.match(r"\d+[:/-]\d", cell) or (has_units and ":" in cell) for cell in cells):
+    if any(re.match(r"\d+[:/-](\d|[A-Za-z]{3}-)", cell) or (has_units and ":" in cell) for cell in cells):
         return False
     return len(cells) == 1 or any(cells[1:])

@@ -102,6 +102,35 @@ def test_what_is_given_anew_comes_before_what_an_export_holds(cli, stored):
     np.testing.assert_array_equal(labctl.read("a.npz")["symbols"].volts, stored["symbols"])
 
 
+@pytest.mark.parametrize("name", ["a.npz", "a.txt", "a.csv", "a.sigmf-meta"])
+def test_counts_come_back_as_counts(cli, name):
+    counts = np.random.default_rng(0).integers(100, 4000, (2, 500))
+    np.savez("in.npz", i=counts[0], q=counts[1], fs=1e6)
+    labctl.import_files("in.npz", out="r.h5", mapping={"i": "i", "q": "q"})
+    labctl.export("r.h5", out=name)
+    found = labctl.import_files(name, out="again.h5")
+    assert ([(each.unit, each.max_v) for each in found.channels], found.warnings) == (
+        [(None, each.max()) for each in counts],
+        [],
+    )
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "status", "words"),
+    [
+        ("sample_rate_hz", 1e8, 0, "were not used"),
+        ("segment_times_s", [0, 1], 2, "a.csv.json is damaged"),
+        ("software", None, 2, "a.csv.json is damaged"),
+        ("origin", '{"kind": "imported", "units": 3}', 2, "damaged"),
+        ("version", 2, 2, "upgrade"),
+    ],
+)
+def test_settings_that_do_not_fit_their_table_are_told(cli, key, value, status, words):
+    path = Path(labctl.export(RECORDING, out="a.csv").settings_file)
+    path.write_text(json.dumps(json.loads(path.read_text()) | {key: value}, sort_keys=True))
+    assert cli("info", "a.csv").refused(status, words)
+
+
 def test_a_tables_settings_go_with_it_and_with_no_other(cli):
     assert labctl.export(RECORDING, out="a.csv").settings_file == "a.csv.json"
     Path("a.csv").write_text("".join(Path("a.csv").read_text().splitlines(True)[:3000]))
