@@ -1,7 +1,7 @@
 """What the buttons of the toolbar do to the bench."""
 
 import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 
 from PySide6.QtCore import QObject, Signal
@@ -17,7 +17,7 @@ from labctl.bench.schema import Bench
 from labctl.diagnose.doctor import Diagnosis, diagnose
 from labctl.errors import InputError
 from labctl.running.hands import requests_of
-from labctl.running.setup import needs_go_ahead, set_up
+from labctl.running.setup import Varied, laser_question, needs_go_ahead, set_up
 from labctl.running.switching_off import switch_off
 
 _NOT_REACHED = (
@@ -47,12 +47,12 @@ class Controls(QObject):
         start: Callable[[Bench, bool], object],
         lights: bool = True,
         asks_hands: bool = True,
-        powers_dbm: Sequence[float] = (),
+        vary: Varied | None = None,
     ) -> None:
         """Call `start` with the bench and the go-ahead for its laser, once the bench is free.
 
         With `asks_hands`, the user has said by then that each AWG that is run by hand plays its waveform.
-        `powers_dbm` are those that the job will give the laser in place of the bench's own.
+        `vary` has the values that the job will give to keys of the bench, in place of its own.
         """
         desk = self._desk
         try:
@@ -70,10 +70,8 @@ class Controls(QObject):
                 desk.fail("the bench has changed since that question, so nothing was started; start again")
 
         def ask_for_light() -> None:
-            if lights and bench.laser and needs_go_ahead(bench):
-                power = f"up to {max(powers_dbm):g}" if powers_dbm else f"{bench.laser.power_dbm:g}"
-                question = f"Light the laser at {power} dBm? Is the beam path safe?"
-                ask(self._window, question, {"Light the laser": lambda: begin(True)})
+            if lights and needs_go_ahead(bench):
+                ask(self._window, laser_question(bench, vary), {"Light the laser": lambda: begin(True)})
             else:
                 begin(False)
 

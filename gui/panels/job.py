@@ -15,6 +15,7 @@ from gui.parts.inputs import button, card, column, row
 from gui.parts.text import Label, Line
 from labctl.bench.schema import Bench
 from labctl.errors import InputError
+from labctl.running.setup import Varied
 
 Work = Callable[[Task, Bench, bool], Any]
 
@@ -48,7 +49,7 @@ class JobBar(QWidget):
             prepare,
         )
         self.task: Task | None = None
-        self.powers_dbm: list[float] = []  # for `prepare` to set, if the work changes the laser's power
+        self.vary: Varied | None = None  # for `prepare` to set, if the work changes keys of the bench
         self.button = button(
             verb, self._start_or_stop, "A run that is under way is stopped first", is_primary=True
         )
@@ -81,7 +82,7 @@ class JobBar(QWidget):
             self._controls.with_bench(
                 lambda bench, laser_on: self._start(work, bench, laser_on),
                 asks_hands=not self._asks_itself,
-                powers_dbm=self.powers_dbm,
+                vary=self.vary,
             )
 
     def _start(self, work: Work, bench: Bench, laser_on: bool) -> None:

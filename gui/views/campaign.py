@@ -94,9 +94,7 @@ class CampaignView(QWidget):
         if not given:
             raise InputError("Give the values of at least one key, as in 0.1, 0.5, 0.9")
         vary, periods, calibration = parse_grid(given), self.periods.value(), self._desk.calibration
-        self.job.powers_dbm = [
-            each for each in vary.get("laser.power_dbm", []) if isinstance(each, int | float)
-        ]
+        self.job.vary = vary
         self._out = out = self.folder.path or unused_name(self._controls.folder, "campaign", "")
         return lambda task, bench, laser_on: run_campaign(
             task, bench, laser_on, vary, periods, out, calibration, force

@@ -1,12 +1,14 @@
 """A campaign's folder. A point is done once its result is there, which is written last and in one move."""
 
+import contextlib
 import dataclasses
 import hashlib
 import itertools
 import json
+import os
 import re
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +24,7 @@ from labctl.errors import InputError, TakenError
 from labctl.files.calibration_file import as_calibration
 from labctl.paths import claim, replacing
 from labctl.running.simulation import impairments_of
+from labctl.running.slots import file_lock, state_folder, try_lock
 from recordings.reader import Recording
 
 _FORMAT, _VERSION = "labctl-campaign", 1
@@ -91,6 +94,18 @@ def _what_counts(plan: dict[str, Any], point: Overrides) -> dict[str, Any]:
         if not key.endswith(tuple(f".{name}" for name in (*LINK_KEYS, "retries", "symbols_file")))
     }
     return kept | {"simulated": bench.is_simulated}
+
+
+@contextlib.contextmanager
+def alone_in(path: Path) -> Iterator[None]:
+    """Two campaigns in one folder would delete each other's drafts, and mix their points under one plan."""
+    digest = hashlib.sha256(os.fsencode(os.path.normcase(path))).hexdigest()[:16]
+    if not try_lock(lock := file_lock(state_folder() / f"campaign-{digest}.lock")):
+        raise InputError(f"another campaign is running in {path}; wait for it, or choose another folder")
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 class CampaignFolder:

@@ -39,10 +39,13 @@ def check_own_axes(keys: Iterable[str], has_mover: bool) -> None:
             raise InputError(f"{key} is a column of the results too; give your axis another name")
 
 
-def grid_of(vary: Mapping[str, Sequence[Any]]) -> list[Values]:
+def lists_of(vary: Mapping[str, Sequence[Any]]) -> dict[str, list[Any]]:
     if not (isinstance(vary, Mapping) and all(isinstance(key, str) for key in vary)):
         raise InputError('vary maps each key to its values, as in {"envelope.nsp": [0.1, 0.9]}')
-    lists = {key: _listed(key, values) for key, values in vary.items()}
+    return {key: _listed(key, values) for key, values in vary.items()}
+
+
+def grid_of(lists: Mapping[str, Sequence[Any]]) -> list[Values]:
     if not lists or not 0 < (count := math.prod(map(len, lists.values()))) <= MAX_POINTS:
         raise InputError(f"a campaign takes 1 to {MAX_POINTS:,} points; give --vary KEY=V1,V2,...")
     grid = [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]

@@ -11,8 +11,8 @@ from labctl.bench.load import as_bench
 from labctl.bench.schema import Bench
 from labctl.campaigns.batch import Values, failure
 from labctl.campaigns.figure import campaign_figure
-from labctl.campaigns.folder import PLOT, TABLE, CampaignFolder, plan_of, point_name
-from labctl.campaigns.grid import bench_keys, check_own_axes, grid_of, setups_of
+from labctl.campaigns.folder import PLOT, TABLE, CampaignFolder, alone_in, plan_of, point_name
+from labctl.campaigns.grid import bench_keys, check_own_axes, grid_of, lists_of, setups_of
 from labctl.campaigns.points import Point, in_turn, on_workers
 from labctl.campaigns.theory import theory_columns, theory_curves
 from labctl.drawing import save_figure
@@ -27,7 +27,7 @@ from labctl.running.calibrated import refuse_overridden
 from labctl.running.hands import Hands, Prompt, cannot_turn_off, folder_beside, requests_of
 from labctl.running.kept import KeptBench
 from labctl.running.opening import lease_on
-from labctl.running.setup import Setup, set_up
+from labctl.running.setup import Setup, require_go_ahead, set_up
 
 
 @dataclass(frozen=True)
@@ -76,11 +76,13 @@ def campaign(
     For an AWG that is run by hand, `manual_ready` says that it plays the waveform of `bench` itself. `prompt` is
     called with each other one that a point needs, and returns when that plays.
     """
-    base, known, grid = as_bench(bench), load_calibration(calibration), grid_of(vary)
+    base, known, vary = as_bench(bench), load_calibration(calibration), lists_of(vary)
+    grid = grid_of(vary)
     if not (before_point is None or callable(before_point)):
         raise InputError(f"before_point is {before_point!r}; give a function that takes a point's settings")
     check_own_axes(vary, before_point is not None)
     refuse_overridden(vary, base, known)
+    require_go_ahead(base, laser_on, vary)
     setups = setups_of(base, known, grid, periods, laser_on)
     possible = [each for each in setups if isinstance(each, Setup)]
     refuse_idle_keys(vary, possible[0])
@@ -96,10 +98,8 @@ def campaign(
         if on_point:
             on_point(points[number])
 
-    with lease_on(*possible) as lease:
-        folder = CampaignFolder(
-            as_path(out).resolve(), plan, dict(zip(names, map(bench_keys, grid), strict=True)), force
-        )
+    with alone_in(path := as_path(out).resolve()), lease_on(*possible) as lease:
+        folder = CampaignFolder(path, plan, dict(zip(names, map(bench_keys, grid), strict=True)), force)
         for number, (name, each) in enumerate(zip(names, setups, strict=True)):
             if isinstance(each, InputError):
                 note(number, failure(str(each)))
@@ -126,8 +126,10 @@ def campaign(
                 if not values["error"]:
                     folder.keep(names[numbers[index]], draft, values)
                 note(numbers[index], values)
-    folder.remove_drafts()
-    return _summary([points[number] for number in range(len(grid))], setups, resumed, folder, as_path(out))
+        folder.remove_drafts()
+        return _summary(
+            [points[number] for number in range(len(grid))], setups, resumed, folder, as_path(out)
+        )
 
 
 def _put_first_requests(hands: Hands, base: Setup, setups: list[Setup]) -> None:

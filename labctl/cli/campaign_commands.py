@@ -44,7 +44,7 @@ def campaign(
     from labctl.bench.load import parse_grid
 
     settings, grid = console.bench_for(bench, set_, calibration), parse_grid(vary)
-    laser_on = console.go_ahead(settings, laser_on)
+    laser_on = console.go_ahead(settings, laser_on, grid)
     with console.progress_bar("Periods", is_live=not settings.by_hand) as progress:
         found = labctl.campaign(
             settings,

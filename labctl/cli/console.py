@@ -17,6 +17,7 @@ from labctl.running.signals import raise_if_interrupted
 
 if TYPE_CHECKING:
     from labctl.bench.schema import Bench
+    from labctl.running.setup import Varied
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite files that exist.")]
@@ -59,15 +60,13 @@ def bench_for(bench: Path | None, assignments: list[str] | None, calibration: Pa
     return settings
 
 
-def go_ahead(bench: "Bench", laser_on: bool) -> bool:
+def go_ahead(bench: "Bench", laser_on: bool, vary: "Varied | None" = None) -> bool:
     """At a terminal, ask for it."""
-    from labctl.running.setup import needs_go_ahead
+    from labctl.running.setup import laser_question, needs_go_ahead
 
-    if laser_on or not (bench.laser and needs_go_ahead(bench) and is_attended()):
+    if laser_on or not (needs_go_ahead(bench) and is_attended()):
         return laser_on
-    return ask(
-        f"Light the laser at {bench.laser.power_dbm:g} dBm? Is the beam path safe? [y/N] "
-    ).lower() in ("y", "yes")
+    return ask(f"{laser_question(bench, vary)} [y/N] ").lower() in ("y", "yes")
 
 
 def is_attended() -> bool:

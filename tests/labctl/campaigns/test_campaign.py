@@ -1,4 +1,5 @@
 import csv
+import io
 import json
 import os
 import signal
@@ -12,6 +13,7 @@ import pytest
 import labctl
 from labctl.campaigns.folder import CampaignFolder, plan_of, point_name
 from labctl.campaigns.theory import theory_columns, theory_curves
+from labctl.cli import console
 from labctl.pool import Pool
 from labctl.running import simulation
 from labctl.theory.paper import data
@@ -256,3 +258,22 @@ def test_past_the_snrs_of_the_plot_the_table_keeps_the_capacity_of_the_analysis(
     row = {"error": None, "comm_snr_db": 38.0, "capacity_bits": 10.5, "range_bound_m": None}
     row |= theory_columns(row, bench())
     assert (row["capacity_bits"], theory_curves([(row, bench())]).capacities) == (10.5, [])
+
+
+@pytest.mark.parametrize("is_attended", [False, True])
+def test_the_go_ahead_is_asked_for_the_highest_power_of_the_grid(cli, served, monkeypatch, is_attended):
+    monkeypatch.setattr(console, "is_attended", lambda: is_attended)
+    monkeypatch.setattr(sys, "stdin", io.StringIO("n\n"))
+    outcome = cli("campaign", served[0], "--vary", "laser.power_dbm=9,12,11,30", "--out", "runs")
+    assert (outcome.status, outcome.err.count("at up to 12 dBm")) == (2, 1 + is_attended)
+
+
+def test_a_folder_takes_one_campaign_at_a_time(tmp_path):
+    keys = {"vary": {"sim.seed": [1]}, "out": tmp_path, "periods": 4, "workers": 1}
+
+    def intrude(point):
+        with pytest.raises(labctl.InputError, match="another campaign is running"):
+            labctl.campaign(bench(envelope__pattern_periods=1), **keys, force=True)
+
+    assert labctl.campaign(bench(envelope__pattern_periods=1), **keys, on_point=intrude).failed == 0
+    assert labctl.campaign(bench(envelope__pattern_periods=1), **keys).resumed == 1
