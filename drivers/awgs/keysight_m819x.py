@@ -116,4 +116,8 @@ class KeysightM8195A(_SegmentAwg):
         self.confirm(":FREQ:RAST?", 2 * sample_rate_hz, 1e-9 * sample_rate_hz)
 
     def switch(self, channels: tuple[int, ...], on: bool) -> None:
-        super().switch((*channels, 3) if self._has_marker else channels, on)
+        super().switch((*channels, 3) if self._has_marker and on else channels, on)
+
+    def make_safe(self, channels: tuple[int, ...]) -> None:
+        """With the marker's output, since the guard and `labctl off` cannot know whether a marker was loaded."""
+        super().make_safe((*channels, 3))

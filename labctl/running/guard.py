@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import json
+import logging
 import os
 import subprocess
 import sys
@@ -86,16 +87,31 @@ class Guard:
         return process
 
     def _keep(self) -> None:
-        """A guard that is killed is replaced."""
+        """A guard that is killed is replaced, and so is one that is killed as it starts."""
+        is_on_watch = True
         while process := self._process:
             process.wait()
             with self._lock:
                 if self._is_dismissed:
                     return
                 _say(process, {}, is_last=True)
-                self._process = process = self._spawn()
-            if _answer_of(process) != READY and process.wait() > 0:
+                try:
+                    self._process = process = self._spawn()
+                except OSError as error:
+                    _tell_of_no_guard(str(error))
+                    return
+            answer = _answer_of(process)
+            if answer != READY and is_on_watch and not self._is_dismissed:
+                _tell_of_no_guard(answer)
+            if not (is_on_watch := answer == READY) and process.wait() >= 0:
                 return
+
+
+def _tell_of_no_guard(why: str) -> None:
+    logging.getLogger("labctl").warning(
+        f"The guard of the outputs has ended, and another does not start ({why or 'it gives no answer'}). If labctl"
+        " is killed now, the outputs may stay on. Stop this run, and start it again."
+    )
 
 
 def _detached(command: list[str], environment: dict[str, str]) -> "subprocess.Popen[bytes]":

@@ -128,3 +128,11 @@ def test_a_scope_records_the_same_whatever_was_left_on(model, monkeypatch):
     assert (result.range_m, result.velocity_mps) == pytest.approx((5, 2), abs=2e-3)
     assert (result.comm_snr_db, result.targets[0].snr_db) == pytest.approx((15, 10), abs=0.4)
     assert (result.warnings, unknown_to(dict(enumerate(emulators)))) == ([], [])
+
+
+def test_off_reaches_the_marker_of_an_m8195a_that_another_program_has_started():
+    settings = simulation.suited(bench(sweep_awg__model="keysight-m8195a"))
+    with simulation.simulate(settings) as simulated:
+        (awg := simulated.servers["sweep_awg"].device).obey(":OUTP1 ON", ":OUTP2 ON", ":OUTP3 ON")
+        labctl.off(simulation.with_addresses(settings, simulated))
+    assert not any(awg.get("on", each) for each in (1, 2, 3))

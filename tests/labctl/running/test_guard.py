@@ -167,3 +167,17 @@ def test_the_guard_loads_no_analysis():
     script = f"import sys, {guard_process.__name__}; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert {"pyvisa", "numba", "scipy", "h5py", "pydantic"}.intersection(loaded) == {"pyvisa"}
+
+
+@pytest.mark.parametrize(
+    ("owner", "name"), [(guard_process, "__name__"), pytest.param(sys, "executable", marks=pytest.mark.slow)]
+)
+def test_a_replacement_guard_that_cannot_start_is_told_of(
+    served, state_folder, monkeypatch, caplog, owner, name
+):
+    with labctl.open_bench(served[0], laser_on=True):
+        monkeypatch.setattr(owner, name, "no_such_thing")
+        os.kill(*guards(state_folder), signal.SIGKILL)
+        wait(lambda: caplog.records, 10)
+    assert ["another does not start" in each for each in caplog.messages] == [True]
+    assert not live_outputs(served[1])
