@@ -7,7 +7,7 @@ import numpy as np
 
 from calibration.correction import Corrections
 from calibration.model import FitError
-from calibration.rig import Shot
+from calibration.rig import Rig, Shot
 from dsp.base import SPEED_OF_LIGHT_MPS, Array
 from dsp.ranging.beat import Beat
 from dsp.ranging.detect import detect
@@ -32,17 +32,26 @@ def beat_in(shot: Shot) -> Beat:
 
 
 def ranged(
-    shot: Shot, sweep: Sweep, corrections: Corrections, interferometer_m: float | None = None
+    shot: Shot, rig: Rig, corrections: Corrections, interferometer_m: float | None = None
 ) -> RangingReport:
-    """Just as a measurement would be, but with the fibre in the path still counted."""
+    """Just as a measurement would be, but with the fibre in the path still counted.
+
+    There is no farthest range: that limit counts from a zero which is not known yet, and might hide the reflector.
+    """
+    sweep, least_m = rig.sweep, max(rig.min_range_m, RangingSettings.min_range_m)
     frame = BeatFrame(beat_in(shot), sweep_start=shot.sweep_start, reference=shot.reference)
     settings = RangingSettings(
-        sweep, shot.sample_rate_hz, up_share=1 / sweep.ramps_per_period, reference_range_m=interferometer_m
+        sweep,
+        shot.sample_rate_hz,
+        min_range_m=least_m,
+        up_share=1 / sweep.ramps_per_period,
+        reference_range_m=interferometer_m,
     )
     ranger = ReferencedRanger(settings) if interferometer_m else Ranger(settings)
     ranger.feed(corrections.applied(frame, sweep, shot.sample_rate_hz))
     if not (report := ranger.report()).targets:
-        raise FitError(_NO_ECHO)
+        hint = f", which must lie beyond ranging.min_range_m, {least_m:g} m"
+        raise FitError(_NO_ECHO + hint * (least_m > RangingSettings.min_range_m))
     if len(report.targets) > 1 and report.targets[1].snr_db > report.targets[0].snr_db - 6:
         raise FitError("two echoes are about as strong; clear the beam of everything but the reflector")
     return report
@@ -83,13 +92,14 @@ class Echo:
         if not all(found):
             raise FitError(_NO_ECHO)
         progress = (np.arange(length) + (starts - turns).mean(axis=1, keepdims=True) - delay / 2) / ramp
-        return cls(
-            rows,
-            starts,
-            progress,
-            [each[0] for each in found],
-            range_m * sweep.beat_hz_per_m / shot.sample_rate_hz,
-        )
+        expected = range_m * sweep.beat_hz_per_m / shot.sample_rate_hz
+
+        def miss(line: Line) -> float:
+            """Zero for the reflector's line and for its image, of which the stronger comes first."""
+            apart = abs(abs(line.frequency) - abs(expected - round(expected)))
+            return max(apart - line.spread - blind, 0.0)
+
+        return cls(rows, starts, progress, [min(each, key=miss) for each in found], expected)
 
     def true_frequency(self, direction: int) -> float:
         """Signed, and with aliasing undone."""

@@ -23,7 +23,7 @@ def measure_receiver(rig: Rig, reference_m: float, v_pi_v: float) -> Finding:
     rig.place_reflector(reference_m)
     rig.play_drive(np.zeros(64))
     steady = rig.capture(500)
-    range_m = ranged(steady, rig.sweep, Corrections(Calibration())).targets[0].range_m.value
+    range_m = ranged(steady, rig, Corrections(Calibration())).targets[0].range_m.value
     values, fits = _imbalance(steady, Echo.of(steady, beat_in(steady), rig.sweep, range_m))
     pattern_v = probe_pattern(np.array([-1.0, 1.0])) * min(v_pi_v / 4, rig.most_drive_v)
     rig.play_drive(pattern_v)

@@ -25,6 +25,7 @@ class Rig(Protocol):
     sweep: Sweep
     is_tuned_by_voltage: bool
     interferometer_m: float | None  # the range of a reference interferometer, if the scope records one
+    min_range_m: float  # nearer echoes are not the reflector's; as measured, with the fibre in the path
     symbol_rate_hz: float
     most_drive_v: float
     awg_rate_hz: float  # the fastest that the envelope is played, as far as its edges are concerned

@@ -70,7 +70,7 @@ def _fit_ramp(echo: Echo, direction: int) -> _Ramp:
 
 def _measure_bend(rig: Rig, receiver: Corrections) -> list[_Ramp]:
     shot = rig.capture(120)
-    range_m = ranged(shot, rig.sweep, receiver).targets[0].range_m.value
+    range_m = ranged(shot, rig, receiver).targets[0].range_m.value
     echo = Echo.of(shot, receiver.balanced(beat_in(shot), shot.sample_rate_hz), rig.sweep, range_m)
     return [_fit_ramp(echo, direction) for direction in range(len(echo.rows))]
 
@@ -125,7 +125,7 @@ def _range_at(rig: Rig, reference_m: float, known: Calibration, bend: Bend) -> t
     """By the nominal slope."""
     rig.place_reflector(reference_m)
     report = ranged(
-        rig.capture(300), rig.sweep, Corrections(known, bend if largest_departure(bend) > STRAIGHT else ())
+        rig.capture(300), rig, Corrections(known, bend if largest_departure(bend) > STRAIGHT else ())
     )
     times_s, ranges_m = (
         each[np.isfinite(report.track.range_m)] for each in (report.track.time_s, report.track.range_m)
@@ -165,7 +165,7 @@ def _slope_by_reference(
     if not rig.interferometer_m:
         return None
     nominal_m, error_m, _ = _range_at(rig, reference_m, known, bend)
-    report = ranged(rig.capture(300), rig.sweep, Corrections(known), rig.interferometer_m)
+    report = ranged(rig.capture(300), rig, Corrections(known), rig.interferometer_m)
     if report.bandwidth_hz is None:
         return None
     true_m = report.targets[0].range_m

@@ -229,7 +229,10 @@ def _simulated_references(bench: Bench) -> list[float]:
     half_m = bench.scope.sample_rate_hz / 2 / bench.sweep.sweep().beat_hz_per_m
     places_m = [round(half_m * share, 2) for share in (0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 1.0)]
     clear_m = [each for each in places_m if 0.09 < (each + bench.sim.range_offset_m) / half_m % 1 < 0.8]
-    return [clear_m[0], clear_m[2]]
+    far_m = [
+        each for each in clear_m if each + bench.sim.range_offset_m > bench.ranging.min_range_m
+    ] or clear_m
+    return [far_m[0], far_m[:3][-1]]
 
 
 def _run_steps(

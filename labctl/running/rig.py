@@ -31,6 +31,7 @@ class BenchRig:
         session, bench = running.session, running.bench
         self.sweep, self.is_tuned_by_voltage = bench.sweep.sweep(), bench.sweep.source == "ramp"
         self.interferometer_m = bench.ranging.reference_range_m if bench.scope.reference_channel else None
+        self.min_range_m = bench.ranging.min_range_m
         self.symbol_rate_hz, self.clock = bench.symbol_rate_hz, session.clock
         self.bias, self.bias_setup, self.power_meter = session.bias, session.bias_setup, session.power_meter
         self.most_drive_v, self.awg_rate_hz = bench.awg.max_voltage_v, _FASTEST_EDGES_HZ

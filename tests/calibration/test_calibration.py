@@ -379,3 +379,22 @@ def test_a_drive_that_was_measured_before_quadrature_was_known_is_removed_at_any
 def test_an_argument_of_the_wrong_kind_is_refused(tmp_path, arguments, words):
     with pytest.raises(labctl.InputError, match=words):
         labctl.calibrate(out=tmp_path / "cal.toml", **arguments)
+
+
+def test_a_stronger_reflection_nearer_than_the_least_range_is_not_taken_for_the_reflector(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr("drivers.sim.optics.LEAKAGE_RANGE_M", 1.2)
+    settings = bench(**HIDDEN, ranging__min_range_m=2, ranging__max_range_m=3)
+    found = labctl.calibrate(settings, out=tmp_path / "cal.toml", steps=["receiver", "sweep", "range"])
+    for name in ("iq_gain_db", "iq_phase_deg", "range_offset_m"):
+        assert found.values[name] == pytest.approx(TRUTH[name], abs=TOLERANCES[name])
+    assert found.values["nonlinearity"] < 1e-4
+
+
+@pytest.mark.slow
+def test_a_reflector_nearer_than_the_least_range_is_refused_with_that_key(tmp_path):
+    with pytest.raises(labctl.BenchError, match=r"ranging\.min_range_m"):
+        labctl.calibrate(
+            bench(ranging__min_range_m=4), out=tmp_path / "cal.toml", steps=["range"], reference_range_m=3
+        )
