@@ -76,7 +76,7 @@ class Receiver:
         self._seen += count
         allowed = ALWAYS_SCORED_SYMBOLS + self._scored_share * self._seen
         self._survey.add(samples, abs(scale), self._tried < allowed)
-        if self._tried >= allowed or (self._scorer is None and self._tried):
+        if self._tried >= allowed or self._blind_spacing:
             return
         self._tried += count
         if self._scorer:

@@ -10,7 +10,14 @@ from dsp.ranging.delay import envelope_delays, round_trips, with_envelopes
 from dsp.ranging.echo import EchoPattern
 from dsp.ranging.fitted import FittedSweep
 from dsp.ranging.follow import disturbs
-from dsp.ranging.followed import MOST_INTERFERERS, Followed, candidate_lines, followed, other_lines
+from dsp.ranging.followed import (
+    MOST_ECHOES,
+    MOST_INTERFERERS,
+    Followed,
+    candidate_lines,
+    followed,
+    other_lines,
+)
 from dsp.ranging.gap import Gap
 from dsp.ranging.line import Echo, Line, Rejection
 from dsp.ranging.settle import settled
@@ -19,6 +26,10 @@ from dsp.ranging.spurs import may_be_a_spur
 from dsp.ranging.stretch import LEAKAGE_BINS
 from dsp.ranging.verify import LEAKAGE, rejection
 
+CROWDED = (
+    f"At most {MOST_ECHOES} targets are tracked at once, and the beat holds more echoes than that. Weaker or later"
+    " targets may be missing."
+)
 UNPAIRED = "It shows on one ramp direction only, or could not be paired with a line of the other direction."
 STILL = "It stands still, and ranging.moving_only is set."
 BEYOND = "It lies beyond ranging.max_range_m."
@@ -42,7 +53,8 @@ class Acquisition:
 
 def associate(sighting: Sighting, pattern: EchoPattern | None) -> Acquisition:
     dwell = sighting.dwell
-    lines = [candidate_lines(sighting, direction) for direction in range(len(dwell.rows))]
+    candidates = [candidate_lines(sighting, direction) for direction in range(len(dwell.rows))]
+    lines = [own for own, _ in candidates]
     found = followed(sighting, lines, pattern) if all(lines) else None
     pairs = found.pairing.pairs if found else []
     unpaired = [
@@ -53,6 +65,7 @@ def associate(sighting: Sighting, pattern: EchoPattern | None) -> Acquisition:
     ]
     rejected = sighting.verdict.rejections(dwell) + [rejection(dwell, *each, UNPAIRED) for each in unpaired]
     warnings = _unpaired_warnings(sighting, unpaired, lines[0][pairs[0][0]].power if pairs else 0.0)
+    warnings += [CROWDED] * all(has_more for _, has_more in candidates)
     nothing = Acquisition(sighting, sighting.sweep, rejected, warnings)
     if not found or not pairs:
         return nothing

@@ -41,13 +41,18 @@ class Followed:
         return tuple(line._replace(spread=spread, dwell=dwell) for line in lines)
 
 
-def candidate_lines(sighting: Sighting, direction: int) -> list[Line]:
-    """A real beat's second ramp is taken at negative frequencies, as a complex beat would show it."""
+def candidate_lines(sighting: Sighting, direction: int) -> tuple[list[Line], bool]:
+    """The strongest, and whether there are more.
+
+    A real beat's second ramp is taken at negative frequencies, as a complex beat would show it.
+    """
     dwell = sighting.dwell
-    lines = held_still(dwell, direction, sighting.verdict.echoes[direction])[:MOST_ECHOES]
+    every = held_still(dwell, direction, sighting.verdict.echoes[direction])
+    lines = every[:MOST_ECHOES]
     lines = [line._replace(dwell=dwell_for(line, dwell.window.lengths[direction])) for line in lines]
     (lines,) = with_beats(sighting, [lines]) if sighting.verdict.has_echoes else [lines]
-    return [line.mirrored() for line in lines] if direction and dwell.beat.is_real else lines
+    lines = [line.mirrored() for line in lines] if direction and dwell.beat.is_real else lines
+    return lines, len(every) > MOST_ECHOES
 
 
 def other_lines(

@@ -214,6 +214,11 @@ class Ranger:
         if marks is not None and self._ignores_sync:
             marks = None
             self._log.warn("The sync channel shows no regular edges, and was not used. Check its cable.")
+        if marks is not None and len(marks.lengths) and settings.synced_period_s is None:
+            period_s = float(np.median(marks.lengths)) / settings.sample_rate_hz
+            settings = self._settings = self._log.settings = dataclasses.replace(
+                settings, synced_period_s=period_s
+            )
         may_alias = self._pattern is not None or frame.sweep_start is not None
         trigger = frame.sweep_start if marks is None else None
         return Stretch(

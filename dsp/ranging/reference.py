@@ -12,9 +12,13 @@ from dsp.ranging.ranger import BeatFrame, Ranger, joined_frames
 from dsp.ranging.resampling import RampPhases, ramp_phases, shifted, shifts_of
 from dsp.ranging.results import RangingReport, TargetEstimate
 from dsp.ranging.settings import RangingSettings
+from dsp.ranging.stretch import MAX_RAMP_SAMPLES
 from dsp.ranging.sync import sync_marks
 
 _CHUNK_SAMPLES, _CHUNK_PERIODS = 1 << 20, 8
+_LONGEST_WAIT_SAMPLES = (
+    4 * MAX_RAMP_SAMPLES
+)  # two of the longest periods hold two like edges of a sync channel
 _PROBE_PERIODS = 32
 _FRINGE_ERROR = 0.005  # fringes over a ramp: what the turns leave in its phase
 _WIDTH_TOLERANCE, _PERIOD_TOLERANCE = 0.01, 0.005
@@ -52,14 +56,23 @@ class ReferencedRanger:
         self._turn: float | None = None
         self._target: TargetEstimate | None = None
         self._unprobed = math.inf
+        self._synced_period: float | None = None
+        self._sync_due = _CHUNK_SAMPLES  # the length of the run at which its sync channel is read next
 
     def feed(self, frame: BeatFrame) -> None:
         if not frame.continues:
             self._range_run(True)
         self._run.append(frame)
-        if sum(len(each.beat) for each in self._run) >= max(
-            _CHUNK_SAMPLES, _CHUNK_PERIODS * self._settings.period_samples
-        ):
+        held = sum(len(each.beat) for each in self._run)
+        if frame.sync is not None and not (self._ranger or self._synced_period):
+            # The stated period may be a mere default, so the first chunk waits for the true one.
+            if held < self._sync_due:
+                return
+            self._read_sync(joined_frames(self._run))
+            if not self._synced_period and held < _LONGEST_WAIT_SAMPLES:
+                self._sync_due = min(2 * held, _LONGEST_WAIT_SAMPLES)
+                return
+        if held >= max(_CHUNK_SAMPLES, _CHUNK_PERIODS * self._period):
             self._range_run(False)
 
     def report(self) -> RangingReport:
@@ -74,6 +87,15 @@ class ReferencedRanger:
                 " or the reference is aliased, and then the range is wrong. Sample faster to find out."
             ] = None
         return replace(report, warnings=[*self._warnings, *report.warnings])
+
+    @property
+    def _period(self) -> float:
+        """In samples, from the best source so far."""
+        return self._scale.period if self._scale else self._synced_period or self._settings.period_samples
+
+    def _read_sync(self, frame: BeatFrame) -> None:
+        if frame.sync is not None and len((marks := sync_marks(self._settings, frame.sync, 0, 0)).lengths):
+            self._synced_period = float(np.median(marks.lengths))
 
     def _range_run(self, is_last: bool) -> None:
         """Up to a turn, unless the run ends here."""
@@ -105,24 +127,22 @@ class ReferencedRanger:
         self._ranger.feed(replace(_part(straight, done, end), reference=None))
 
     def _read(self, frame: BeatFrame) -> tuple[Layout | None, list[RampPhases]]:
-        settings, scale = self._settings, self._scale
-        period, count = scale.period if scale else settings.period_samples, settings.sweep.ramps_per_period
-        if (
-            not scale
-            and frame.sync is not None
-            and len((marks := sync_marks(settings, frame.sync, 0, 0)).lengths)
-        ):
-            period = float(np.median(marks.lengths))
+        if not (scale := self._scale):
+            self._read_sync(frame)
+        period, count = self._period, self._settings.sweep.ramps_per_period
         if frame.reference is None or not (fringes := read_fringes(frame.reference, period / count)):
             return None, []
         layout = find_layout(fringes, period, count, self._turn, scale.is_even if scale else False)
         return layout, ramp_phases(fringes, layout)
 
     def _start(self, frame: BeatFrame, layout: Layout | None, ramps: list[RampPhases]) -> Ranger:
-        settings = self._settings
-        if (settings.reference_range_m or 0) / settings.metres_per_cycle > settings.ramp_samples / 2:
+        settings, ramp = self._settings, self._period / self._settings.sweep.ramps_per_period
+        if settings.sweep.shape == "sawtooth":  # from one sync pulse to the next there may be a rest
+            ramp = min(ramp, settings.ramp_samples)
+        if (settings.reference_range_m or 0) / settings.metres_per_cycle > ramp / 2:
+            source = "sweep.period_s" if ramp == settings.ramp_samples else "the sync channel's period"
             self._warnings[
-                "Going by sweep.bandwidth_hz, sweep.period_s and ranging.reference_range_m, the reference is"
+                f"Going by sweep.bandwidth_hz, {source} and ranging.reference_range_m, the reference is"
                 " aliased, so it was not used. Correct those keys, shorten its delay, or sample faster."
             ] = None
             return Ranger(settings, *self._pattern, keeps_maps=True)

@@ -29,6 +29,9 @@ class RangingSettings:
     reference_range_m: float | None = None
     slope_error: float = 0.0  # as a share of it
     is_slope_known: bool = False  # as after resampling on a reference: the fitted period then scales nothing
+    synced_period_s: float | None = (
+        None  # once a sync channel has shown it; the stated one may be a mere default
+    )
 
     @property
     def metres_per_cycle(self) -> float:
@@ -64,7 +67,6 @@ class RangingSettings:
 
         That has no blind speeds, which subtracting one period from the next has.
         """
-        shows_doppler = (
-            self.sweep.shape == "triangle" and self.sweep.doppler_hz_per_mps * self.sweep.ramp_s > 1
-        )
+        ramp_s = (self.synced_period_s or self.sweep.period_s) / self.sweep.ramps_per_period
+        shows_doppler = self.sweep.shape == "triangle" and self.sweep.doppler_hz_per_mps * ramp_s > 1
         return self.moving_only and not shows_doppler

@@ -7,10 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsp.ranging.associate import Acquisition
+from dsp.ranging.associate import CROWDED, Acquisition
 from dsp.ranging.beat import Ramps
 from dsp.ranging.checks import UNCONFIRMED, Agreement, is_confirmed, is_lost, is_one_target, lost_target_near
 from dsp.ranging.echo import EchoPattern
+from dsp.ranging.followed import MOST_ECHOES
 from dsp.ranging.lock import Block, Lock, Residuals
 from dsp.ranging.log import RangingLog
 from dsp.ranging.series import PhasedTrack, Track
@@ -19,7 +20,6 @@ from dsp.ranging.stretch import Stretch
 from dsp.ranging.survey import LOST_PERIODS, Watch, survey
 from dsp.ranging.verify import rejection
 
-MOST_TARGETS = 12
 _BLOCK_SAMPLES = 1 << 22
 _CONDITIONED_BLOCK_SAMPLES = 1 << 20
 _DRIFT_DOUBT = 1.5  # samples: the turns are measured again once they may be this far off
@@ -154,7 +154,9 @@ class Tracker:
         self._log.reject(seen.rejected)
         if self.lock and seen.held:
             self.lock = replace(self.lock, echoes=seen.held)
-        if seen.found and seen.found.echoes and len(held) < MOST_TARGETS:
+        if seen.found and len(held) + len(seen.found.echoes) > MOST_ECHOES:
+            self._log.warn(CROWDED)
+        if seen.found and seen.found.echoes and len(held) < MOST_ECHOES:
             self._adopt(seen.found, stretch, ramps, pattern, block.tracks)
 
     def _adopt(
@@ -171,7 +173,7 @@ class Tracker:
         place = min(
             int(ramps.turns[:, 0].searchsorted(dwell.turns[0, 0] - found.sweep.period / 2)), len(ramps) - 1
         )
-        echoes, time_s = found.echoes[: MOST_TARGETS - len(held)], float(ramps.times_s[place])
+        echoes, time_s = found.echoes[: MOST_ECHOES - len(held)], float(ramps.times_s[place])
         lock = Lock(found.sweep, sighting.conditioning, echoes, found.interferers, time_s).expecting_motion(
             stretch, ramps
         )

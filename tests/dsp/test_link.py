@@ -116,3 +116,11 @@ def test_the_snr_does_not_depend_on_the_unit_of_the_symbols():
     samples = received(symbols, 4, 14, 20_000)
     plain, small = (scored(samples, symbols * unit, 4).scores.noise / unit for unit in (1, 1e-3))
     assert small == pytest.approx(plain, rel=1e-3)
+
+
+def test_the_blind_clock_is_found_after_a_dark_first_frame():
+    receiver = Receiver(4.0, 1.0, None)
+    receiver.feed(np.random.default_rng(0).normal(0, 0.01, 20_000))
+    receiver.feed(received(pam(2), 4.0, 15, count=5000))
+    report = receiver.report()
+    assert (report.symbol_rate_hz, report.eye is None) == (pytest.approx(1, rel=1e-4), False)

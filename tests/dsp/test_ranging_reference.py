@@ -4,9 +4,14 @@ import numpy as np
 import pytest
 
 import labctl
+from dsp.ranging.beat import Beat
+from dsp.ranging.ranger import BeatFrame
+from dsp.ranging.reference import ReferencedRanger
+from dsp.ranging.settings import RangingSettings
+from dsp.waveform.sweep import Sweep
 from tests.dsp.optical_field import Reflector, analyzed, says, swept
 from tests.dsp.tuned_laser import tuned
-from tests.helpers import WIDTH_HZ, C, simulate
+from tests.helpers import RATE_HZ, WIDTH_HZ, C, simulate
 
 
 def referenced(channels, reference_m=2.0, **keys):
@@ -170,3 +175,36 @@ def test_resampling_makes_no_target_of_an_offset(noise):
     reference = tuned(periods=40)["reference"]
     dead = 1 + noise * np.random.default_rng(0).standard_normal(len(reference))
     assert not referenced({"i": dead, "reference": reference}, sweep__shape="sawtooth").targets
+
+
+def square_wave(samples, period):
+    return ((np.arange(samples) / period + 0.25) % 1 < 0.5).astype(np.float32)
+
+
+def test_the_sync_channel_says_whether_the_reference_is_aliased():
+    channels = tuned(start=0.25, periods=30) | {"sync": square_wave(60_000, 2000)}
+    result = referenced(channels, sweep__period_s=1e-6)
+    assert (result.range_m, says(result, "is aliased")) == (pytest.approx(5, abs=1e-3), False)
+    assert says(referenced(channels, reference_m=20, sweep__period_s=1e-4), "reference is aliased")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("period", [400_000, 900_000])
+def test_long_periods_on_a_sync_channel_are_each_ranged_once_whatever_period_is_stated(period):
+    count, piece = 7 * period, 1 << 18
+    tuning = 1 - np.abs(2 * ((np.arange(count) / period + 0.25) % 1) - 1)
+    cycles_per_m = 2 * WIDTH_HZ / C * tuning
+    noise = np.random.default_rng(0).normal(0, 0.05, (3, count))
+    beat = np.exp(2j * np.pi * 50 * cycles_per_m) + noise[0] + 1j * noise[1]
+    reference, sync = np.cos(2 * np.pi * 20 * cycles_per_m) + noise[2], square_wave(count, period)
+    ranger = ReferencedRanger(RangingSettings(Sweep(), RATE_HZ, reference_range_m=20))
+    for first in range(0, count, piece):
+        part = slice(first, first + piece)
+        samples = Beat.from_complex(beat[part], False)
+        ranger.feed(
+            BeatFrame(samples, first / RATE_HZ, None, first > 0, sync=sync[part], reference=reference[part])
+        )
+    report = ranger.report()
+    assert report.bandwidth_hz == pytest.approx(WIDTH_HZ, rel=1e-3)
+    assert report.track.range_m == pytest.approx([50] * 6, abs=2e-3)
+    assert np.diff(report.track.time_s) * RATE_HZ == pytest.approx([period] * 5, rel=1e-3)

@@ -185,3 +185,28 @@ def test_moving_only_leaves_out_a_still_target_in_every_frame(seed):
     bench = labctl.load_bench(overrides={"ranging.moving_only": True, "sim.seed": seed})
     result = labctl.measure(bench, periods=300)
     assert (result.targets, says(result, "stands still")) == ([], True)
+
+
+def test_moving_only_goes_by_the_period_of_the_sync_channel():
+    # Its phase turns by whole cycles in a period, so subtracting one period from the next would cancel it.
+    capture = swept(Reflector(4.0), Reflector(6.0, 3.0906), periods=40, snr_db=10)
+    channels = {"iq": capture.beat, "sync": capture.rising.astype(float)}
+    result = analyzed(channels, ranging__moving_only=True, sweep__period_s=1e-6)
+    assert ranges_of(result) == pytest.approx([6.0], abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("count", "periods"), [(12, 8), (14, 8), pytest.param(14, 150, marks=pytest.mark.slow)]
+)
+def test_targets_beyond_the_twelfth_are_told_of(count, periods):
+    scene = [Reflector(1 + 0.8 * each + 0.013 * each**2, db=-0.7 * each) for each in range(count)]
+    result = swept(*scene, periods=periods, snr_db=20).analyzed()
+    assert (len(result.targets), says(result, "At most 12 targets")) == (12, count > 12)
+
+
+@pytest.mark.slow
+def test_a_thirteenth_target_that_comes_later_is_told_of():
+    scene = [Reflector(1 + 0.8 * each + 0.013 * each**2, db=-0.7 * each) for each in range(12)]
+    late = Reflector(13.0, gain=lambda times_s: times_s > 5e-4)
+    result = swept(*scene, late, periods=200, snr_db=20).analyzed()
+    assert (len(result.targets), says(result, "At most 12 targets")) == (12, True)
