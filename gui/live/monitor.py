@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dsp.base import Array
-from gui.live.pictures import Picture, Shot, picture_of, profile_of
+from gui.live.pictures import Picture, Shot, needs_analysis, picture_of, profile_of
 from gui.live.profiles import Profiles
 from gui.live.readings import HISTORY_KEYS, Reading, read
 from gui.live.tasks import Newest, message_of
@@ -90,21 +90,23 @@ class Monitor:
     def _paint(self, shot: Shot) -> None:
         reading, picture, problem = self.reading, None, None
         try:
-            picture = self._picture(shot, reading.analysis if reading else None)
+            picture = self._picture(shot, reading)
         except Exception as error:  # the next frame may do better
             problem = message_of(error)
         with self._lock:
             if shot.arrived_s >= self._cleared_s:
                 self.picture, self.problem = picture, problem
 
-    def _picture(self, shot: Shot, analysis: Analysis | None) -> Picture:
+    def _picture(self, shot: Shot, reading: Reading | None) -> Picture:
+        analysis = reading.analysis if reading else None
         picture, spectra, zero_m = picture_of(shot, analysis)
         if spectra is None:
             return picture
         targets, profiles, wishes = analysis.targets if analysis else [], self._profiles, self.wishes
-        profile = profile_of(profiles.averaged(shot, spectra, wishes.averaged_frames), zero_m, targets)
+        source = reading.shot if reading and analysis and analysis.maps and needs_analysis(shot) else shot
+        profile = profile_of(profiles.averaged(source, spectra, wishes.averaged_frames), zero_m, targets)
         waterfall = (
-            profiles.waterfall(shot, profile_of(spectra, zero_m, targets)) if wishes.waterfall else None
+            profiles.waterfall(source, profile_of(spectra, zero_m, targets)) if wishes.waterfall else None
         )
         return replace(picture, profile=profile, waterfall=waterfall, frames=profiles.count)
 

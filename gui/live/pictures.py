@@ -99,10 +99,15 @@ def picture_of(shot: Shot, analysis: Analysis | None) -> tuple[Picture, RampSpec
     part = slice(first, first + round(_PROFILE_PERIODS * sweep.period_s * rate_hz) + 1)
     beat, sweep, zero_m = _corrected(shot, dataclasses.replace(beat, i=beat.i[part], q=beat.q[part]), sweep)
     picture = dataclasses.replace(picture, spectrogram=_spectrogram(beat, sweep, rate_hz))
-    if analysis and analysis.maps and (frame.sweep_start is None or "reference" in channels):
+    if analysis and analysis.maps and needs_analysis(shot):
         return picture, analysis.maps.spectra(), zero_m
     is_swapped = shot.bench.ranging.beat_sign == "negative"
     return picture, RampSpectra.of(beat.conjugate() if is_swapped else beat, sweep, rate_hz), zero_m
+
+
+def needs_analysis(shot: Shot) -> bool:
+    """Whether its spectra are those of the last analysis, which may be of an earlier frame."""
+    return shot.frame.sweep_start is None or "reference" in shot.frame.channels
 
 
 def profile_of(spectra: RampSpectra, zero_m: float, targets: Sequence[Target]) -> Curve:

@@ -81,7 +81,15 @@ def _in_the_whole(shot: Shot, own: Analysis, whole: Analysis) -> Analysis:
         key: getattr(first, key, None) for key in keys
     }
     values["range_span_m"] = first and first.range_span_m
+    if not first or first.id != whole.targets[0].id:
+        # The whole has the scatter of its first target alone. The frame may have this one's.
+        is_own = first and own.targets and _is_near(shot, own.targets[0], first.range_m)
+        values |= {key: getattr(own, key) if is_own else None for key in ("range_std_m", "velocity_std_mps")}
     return dataclasses.replace(own, **values, targets=targets)
+
+
+def _is_near(shot: Shot, target: Target, range_m: float) -> bool:
+    return abs(target.range_m - range_m) < 2 * shot.bench.sweep.sweep().resolution_m
 
 
 def _target_at(shot: Shot, target: Target, whole: Analysis, own: Analysis) -> Target | None:
@@ -95,8 +103,8 @@ def _target_at(shot: Shot, target: Target, whole: Analysis, own: Analysis) -> Ta
     here = track[max(first - reach, 0) : last + reach]
     if not (count := np.count_nonzero(np.isfinite(here.range_m))):
         return None
-    range_m, near_m = float(np.nanmedian(here.range_m)), 2 * shot.bench.sweep.sweep().resolution_m
-    alike = (each.snr_db for each in own.targets if abs(each.range_m - range_m) < near_m)
+    range_m = float(np.nanmedian(here.range_m))
+    alike = (each.snr_db for each in own.targets if _is_near(shot, each, range_m))
     target = dataclasses.replace(target, snr_db=next(alike, float(np.nanmedian(here.snr_db))))
     if target.range_span_m is None:
         return target

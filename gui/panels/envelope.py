@@ -138,7 +138,11 @@ class EnvelopePanel(QWidget):
         self.best.setEnabled(self._last_snr_db is not None and not desk.recorder)
         is_new = desk.run is not None and desk.is_running and design_keys(desk.run.bench) != self._keys
         self.apply_button.setEnabled(is_new and not problem and not desk.recorder)
-        if not desk.is_running:
+        if (
+            bench := desk.run.bench if desk.run and desk.is_running else desk.draft.bench
+        ) and bench.awg.is_absent:
+            self.state.say("Not sent: no AWG", "muted")
+        elif not desk.is_running:
             self.state.say("Sent at the next Run", "muted")
         elif is_new:
             self.state.say("Locked while recording" if desk.recorder else "Not sent yet", "caution")

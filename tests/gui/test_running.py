@@ -17,6 +17,9 @@ from tests.gui.user import (
 )
 from tests.served import EVERY_OUTPUT, emulating, seen_on
 
+# isort: split
+from gui.panels.envelope import EnvelopePanel
+
 
 def outputs_on(bench):
     return [each.name for each in labctl.doctor(bench).instruments if each.output_on]
@@ -296,6 +299,7 @@ def test_ranging_alone_runs_in_the_window(user):
     user.press("run")
     assert user.sees("Range", 5, 0.002)
     assert (user.figure("Rate"), "awg" in states(user.window)) == (None, False)
+    assert "no AWG" in user.window.findChild(EnvelopePanel).state.full_text
 
 
 @pytest.mark.parametrize("is_served", [False, True])

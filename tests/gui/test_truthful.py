@@ -5,7 +5,10 @@ import numpy as np
 import pytest
 
 import labctl
+from labctl.files.header import new_header
+from recordings.model import Frame, Samples
 from tests import helpers
+from tests.dsp.optical_field import Reflector, swept
 from tests.gui.user import (
     QApplication,
     addressed_bench,
@@ -13,6 +16,9 @@ from tests.gui.user import (
 )
 
 # isort: split
+from gui.live.monitor import Monitor, Wishes
+from gui.live.pictures import Shot
+from gui.live.readings import read
 from gui.panels.import_dialog import ImportDialog
 
 SHORT = {"envelope.pattern_periods": 8}
@@ -247,3 +253,42 @@ def test_a_file_that_does_not_open_is_not_said_to_have_default_settings(user):
     rows = map(view.facts.topLevelItem, range(view.facts.topLevelItemCount()))
     (row,) = [each for each in rows if each.text(0) == "sim.range_m"]
     assert {row.text(1), row.text(2)} == {"3.0", "—"}
+
+
+def shots_of(beat, pieces):
+    """With no trigger."""
+    bench = labctl.load_bench(overrides={"awg.model": "none"})
+    header = new_header(helpers.RATE_HZ, bench, {"kind": "imported"}, None, "", {}, None)
+    parts = np.split(beat.astype(np.complex64), pieces)
+    return [
+        Shot(
+            header,
+            bench,
+            Frame(
+                {"i": Samples(part.real.copy()), "q": Samples(part.imag.copy())},
+                number * len(part) / helpers.RATE_HZ,
+            ),
+        )
+        for number, part in enumerate(parts)
+    ]
+
+
+def test_a_second_target_does_not_show_the_scatter_of_the_first():
+    beat = swept(Reflector(4, gain=lambda times_s: times_s < 5e-4), Reflector(7, db=-15), snr_db=15).beat
+    whole = labctl.analyze({"i": beat.real, "q": beat.imag}, bench=shots_of(beat, 1)[0].bench)
+    early, late = (read(shot, whole).analysis for shot in shots_of(beat, 10)[::9])
+    assert (early.range_m, early.range_std_m) == (pytest.approx(4, abs=0.01), whole.range_std_m)
+    assert late.range_m == pytest.approx(7, abs=0.01)
+    for key in ("range_std_m", "velocity_std_mps"):
+        assert getattr(late, key) > 2 * getattr(whole, key)
+
+
+def test_with_no_trigger_the_average_counts_each_spectrum_once():
+    shots, monitor = shots_of(swept(Reflector(4), periods=32).beat, 4), Monitor(Wishes(averaged_frames=8))
+    monitor.close()
+    counts = []
+    for analysed, shown in ((0, 0), (0, 1), (0, 2), (2, 2), (2, 3)):
+        monitor.reading = read(shots[analysed])
+        monitor._paint(shots[shown])
+        counts.append(monitor.picture.frames)
+    assert counts == [1, 1, 1, 2, 2]
