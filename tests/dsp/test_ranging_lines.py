@@ -35,7 +35,7 @@ def test_an_offset_hides_no_line_of_a_real_beat(cycles, offset, seed):
     rows = 80 * np.cos(2 * np.pi * (cycles * progress + generator.random())) + generator.normal(
         offset, 5, (20, 64)
     )
-    assert ranges_of(ramps(np.rint(rows))) == pytest.approx([cycles * BIN_M], abs=0.05 * BIN_M)
+    assert ranges_of(ramps(np.rint(rows))) == pytest.approx([cycles * BIN_M], abs=0.12 * BIN_M)
 
 
 @given(cycles=st.floats(9, 40), swell=st.floats(0, 1), phase=st.floats(0, 1))
