@@ -72,6 +72,7 @@ def test_a_supply_of_one_sign_takes_the_next_fringe_or_refuses():
         assert worst_level(running, world) < 0.002
 
 
+@pytest.mark.slow
 def test_an_inverting_amplifier_on_the_ramp_keeps_the_sign_of_the_velocity():
     keys = {"sweep__source": "ramp", "sweep_awg__amplifier_gain": -3, "sweep_awg__ac_coupled": True}
     result = labctl.measure(bench(**keys, **SHORT, velocity_mps=2.0, impairments="none"), periods=20)

@@ -260,6 +260,7 @@ def test_with_no_power_meter_the_apd_finds_quadrature_on_the_right_slope(tmp_pat
     assert (found.v_pi_v, found.bias_offset_v) == pytest.approx((4.7, -1.3 + 2 * 4.7), abs=0.047)
 
 
+@pytest.mark.slow
 def test_a_real_bench_asks_for_a_hand(cli, tmp_path):
     settings, requests = simulation.suited(bench(range_m=3.25, impairments="none")), []
     with simulation.simulate(settings) as simulated:

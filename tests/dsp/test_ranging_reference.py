@@ -156,6 +156,7 @@ def test_a_reference_that_must_be_aliased_is_not_believed():
 
 
 @pytest.mark.parametrize("is_calibrated_on_it", [True, False])
+@pytest.mark.slow
 def test_a_zero_from_one_distance_does_not_count_the_slope_s_error_twice(is_calibrated_on_it, tmp_path):
     laser = {"sweep.source": "ramp", "sim.tuning_hz_per_v": 2.25e9, "sim.range_offset_m": 1.0}
     reference = {"scope.reference_channel": 4, "ranging.reference_range_m": 2.0}

@@ -71,6 +71,7 @@ def test_bad_arguments_get_one_line(tmp_path, arguments, words):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="a signal there kills at once")
+@pytest.mark.slow
 def test_a_request_to_end_turns_the_outputs_off(tmp_path):
     with addressed_bench() as (bench, simulated):
         (tmp_path / "bench.toml").write_text(bench_text(bench))

@@ -204,6 +204,7 @@ def test_a_calibration_asks_for_its_distance_in_the_window_s_words(user):
     assert (user.errors, "where you will put" in user.window.calibrate.job.state.full_text) == ([], True)
 
 
+@pytest.mark.slow
 def test_a_second_campaign_goes_by_the_values_in_effect_and_offers_what_can_be_done(user):
     view = user.window.campaign
     user.desk.override(SHORT)

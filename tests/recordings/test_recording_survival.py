@@ -99,6 +99,7 @@ def test_a_write_that_fails_leaves_a_closed_file_that_says_why(tmp_path, samples
     assert "the disk is full" in labctl.info(tmp_path / "r.h5").incomplete_reason
 
 
+@pytest.mark.slow
 def test_a_measurement_on_a_disk_that_fills_up(tmp_path):
     mount = ["unshare", "-rm", "sh", "-c"]
     small_disk = "mkdir -p disk && mount -t tmpfs -o size=1500k none disk"

@@ -174,6 +174,7 @@ def test_a_mistaken_grid_is_refused_before_anything_is_written(cli, tmp_path, va
     assert not (tmp_path / "runs").exists()
 
 
+@pytest.mark.slow
 def test_a_hardware_campaign_runs_on_its_one_bench_in_order(tmp_path):
     settings, order = simulation.suited(bench(impairments="none")), []
     with simulation.simulate(settings) as simulated:

@@ -99,6 +99,7 @@ def test_force_gives_the_old_points_up_only_for_a_whole_campaign(cli, tmp_path, 
     assert len(contents(runs)) == len(before)
 
 
+@pytest.mark.slow
 def test_a_campaign_with_a_calibration_from_before_the_mark_resumes(tmp_path):
     asked = {"vary": {"sim.seed": [1]}, "periods": 4, "out": tmp_path}
     asked["calibration"] = Path(__file__).parents[2] / "data" / "calibration_1.toml"
@@ -119,6 +120,7 @@ def test_a_point_on_a_bench_that_stays_on_owes_nothing_to_the_point_before(serve
         assert recording.header.settings["envelope"]["nsp"] == 0.9
 
 
+@pytest.mark.slow
 def test_a_point_whose_own_pattern_has_changed_is_not_resumed(tmp_path):
     files = [tmp_path / "a.csv", tmp_path / "b.csv"]
     for file in files:

@@ -23,6 +23,7 @@ from labctl.running.slots import instrument_key
 from tests.served import EVERY_OUTPUT, LABCTL, live_outputs, started, wait
 
 
+@pytest.mark.slow
 def test_a_second_labctl_says_nothing_to_the_instruments_and_names_the_holder(served, monkeypatch, tmp_path):
     path, servers = served
     (tmp_path / "log").write_text("mine")
@@ -87,6 +88,7 @@ def test_other_ports_and_other_bus_addresses_are_other_instruments(numbers):
         assert len({instrument_key(form.format(number)) for number in numbers}) == 2
 
 
+@pytest.mark.slow
 def test_off_ends_a_campaign_which_would_else_light_the_laser_for_its_next_point(served, cli, tmp_path):
     path, servers = served
     command = (
@@ -168,6 +170,7 @@ def test_a_mistake_in_the_bench_file_leaves_on_only_what_it_makes_unclear(served
     assert live_outputs(servers) == left
 
 
+@pytest.mark.slow
 def test_no_run_starts_while_off_is_at_work(served, monkeypatch):
     (path, servers), order, make_safe = served, [], Outputs.make_safe
 
