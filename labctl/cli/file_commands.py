@@ -94,7 +94,8 @@ def analyze(
     files, mapping = _files_and_mapping(files, map_)
     extras = Extras(track, tracks, plot, force)
     extras.claim([*files, symbols, bench, calibration])
-    with progress_bar("Samples" if mapping else "Frames") as progress:
+    is_foreign = mapping or any(file.suffix.lower() != ".h5" for file in files)
+    with progress_bar("Samples" if is_foreign else "Frames") as progress:
         result = labctl.analyze(
             files,
             estimator=estimator,

@@ -152,6 +152,10 @@ LAYOUTS = {
         + body("{t:e}\t{ma:.0f}\t{t:e}\t{b}"),
         TWO,
     ),
+    "units by key, and trailing separators": (
+        "dt,4e-9\nt0,-2e-7\nSource,CH1,CH2\nUnits,mV,V\n" + body("{ma:.0f},{b},"),
+        TWO,
+    ),
     "units within names": ("TimeUs,CH1mV,U_mV_2\n" + body("{us:.3f},{ma:.0f},{mb:.0f}"), ["CH1mV", "U_mV_2"]),
     "a unit for a channel's title": ("Time (us),mV\n" + body("{us:.3f},{ma:.0f}"), ["mV"]),
     "hantek": ("#timebase=100000(ps),#voltbase=500000(uV)\n" + body("{t:E},{ma:.3f}"), ["1"]),

@@ -81,14 +81,15 @@ def read_header(
         [None if _is_settings(row, structure) else picked(row) for row in rows],
         [picked(row) for row in split],
     )
+    last = max((column for row in split for column, cell in enumerate(row) if cell), default=0)
     has_one_time = not any(title.is_time for title in titles[1:])
-    if has_one_time and (over := _row_over_columns(rows, _UNIT_KEYS, structure)):
+    if has_one_time and (over := _row_over_columns(rows, _UNIT_KEYS, last)):
         source, units = f'"{over[0]}" in the header', []
         titles = [
             title.with_unit(unit_title(cell, source))
             for title, cell in zip(titles, picked(["", *over[1:]]), strict=True)
         ]
-    if has_one_time and (over := _row_over_columns(rows, _NAME_KEYS, structure)):
+    if has_one_time and (over := _row_over_columns(rows, _NAME_KEYS, last)):
         titles = [
             replace(title, name=title.name or cell)
             for title, cell in zip(titles, picked(["", *over[1:]]), strict=True)
@@ -122,19 +123,10 @@ def _counts_a_division(words: _Words) -> list[Title]:
     ]
 
 
-def _row_over_columns(rows: list[list[str]], keys: tuple[str, ...], structure: Structure) -> list[str] | None:
-    """One of these keys with a value above each of several channels. Some of those may be empty."""
-    for row in rows:
-        last = max(column for column, cell in enumerate(row) if cell)
-        is_over = structure.columns[0] == 0 and last > 1 and set(range(1, last + 1)) <= set(structure.columns)
-        if (
-            is_over
-            and _key(row[0]) in keys
-            and row[0] not in row[1:]
-            and structure.columns[-1] <= len(row) - 1
-        ):
-            return row
-    return None
+def _row_over_columns(rows: list[list[str]], keys: tuple[str, ...], last: int) -> list[str] | None:
+    """One of these keys, then a cell above each column up to the `last` that has samples. Some may be empty."""
+    over = (row for row in rows if 1 < last < len(row) and not any(row[last + 1 :]) and any(row[2:]))
+    return next((row for row in over if _key(row[0]) in keys and row[0] not in row[1:]), None)
 
 
 def _key(title: str) -> str:
