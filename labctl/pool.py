@@ -18,7 +18,7 @@ from labctl.progress import Progress, silent
 
 _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
-_MOST_WORKERS = 8  # unless more are asked for: each takes some 400 MB
+_MOST_WORKERS = 8  # unless more are asked for: each takes some 500 MB
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CONNECT_S, _POLL_S = 10, 0.2
 Meanwhile = Callable[[], None]

@@ -1,7 +1,11 @@
 """Measure a campaign's points, here in turn or on workers, and count the periods that are done."""
 
 import contextlib
+import ctypes
 import functools
+import gc
+import sys
+import threading
 import uuid
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
@@ -96,4 +100,14 @@ def _measure(point: Point, bench: KeptBench, progress: Progress) -> tuple[Path, 
         with bench.transmitting(point.setup, bench_keys(point.settings)) as running:
             return take(running, point.periods, Recorder(draft), progress).result()
 
-    return draft, attempt(work)
+    values = attempt(work)
+    _release_memory()
+    return draft, values
+
+
+def _release_memory() -> None:
+    """Or it grows by some 20 MB a point: a closed bench lingers in cycles, and glibc keeps what is freed."""
+    if threading.current_thread() is threading.main_thread():  # Qt's objects must not end on another
+        gc.collect()
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
