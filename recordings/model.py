@@ -10,6 +10,7 @@ Array = NDArray[Any]
 
 FORMAT_NAME = "labctl-recording"
 FORMAT_VERSION = 1
+MOST_ELEMENTS = 20_000  # of a structure array or a cell array, which a reader goes through
 ROLES = ("apd", "i", "q", "sync", "reference")
 
 

@@ -61,6 +61,17 @@ def parts_between(
     ], starts_s[0]
 
 
+def sweep_start_after(cut: int, sweep_start: float | None, period: float) -> float | None:
+    """Where the first up ramp starts once so many samples are cut off. All are in samples.
+
+    >>> sweep_start_after(250, 10.0, 100.0)
+    60.0
+    """
+    return (
+        round((sweep_start - cut + 0.5) % period - 0.5, 6) if cut and sweep_start is not None else sweep_start
+    )
+
+
 def _check(start_s: float | None, stop_s: float | None) -> None:
     if start_s is not None and not 0 <= start_s < math.inf:
         raise FormatError(

@@ -16,10 +16,9 @@ from typing import Any
 import h5py
 import numpy as np
 
-from recordings.model import FormatError
+from recordings.model import MOST_ELEMENTS, FormatError
 
 STEP_S = 4.0  # for one object of the file, so that a large file on a slow disk still passes
-_MOST_REFERENCES = 20_000  # no reader follows a longer list
 _STARTED = b"started"
 _PROGRAM = "import sys; sys.path[:] = sys.argv[2:]; from recordings.vetting import walk; walk(sys.argv[1])"
 
@@ -91,7 +90,7 @@ def _try_dataset(dataset: h5py.Dataset, seen: set[h5py.HLObject]) -> None:
         _step(dataset.id.get_storage_size)  # which goes through the whole index of chunks
     if h5py.check_ref_dtype(dataset.dtype) is None:
         _step(dataset.__getitem__, (0,) * dataset.ndim)
-    elif dataset.size <= _MOST_REFERENCES:
+    elif dataset.size <= MOST_ELEMENTS:
         for reference in filter(None, np.ravel(dataset[()])):
             if (target := _step(dataset.file.__getitem__, reference)) is not None:
                 _visit("", target, seen)

@@ -140,7 +140,7 @@ def _analyze_recording(
             raise InputError(f"{path} holds no whole frame{where}: {cause or 'none was written'}")
         warnings = [
             *_import_warnings(recording.header, overrides),
-            *_contradicted(recording.header, bench),
+            *(_contradicted(recording.header, bench) if overrides else ()),
             *excerpt.warnings,
             *integrity_warnings(recording),
         ]

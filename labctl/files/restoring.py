@@ -14,7 +14,7 @@ from recordings.foreign.detect import read_foreign
 from recordings.foreign.joining import MAPPABLE_ROLES
 from recordings.foreign.table.exported import settings_path, stored_settings
 from recordings.model import FormatError, Frame, Header
-from recordings.stretch import Part
+from recordings.stretch import Part, sweep_start_after
 
 
 def description_of(channels: list[Channel]) -> Description | None:
@@ -46,9 +46,8 @@ def own_roles(files: Files) -> dict[str, Channel] | None:
     channels = [channel for _, found in files for channel in found]
     if not (description := description_of(channels)):
         return None
-    roles = {channel.name: channel for channel in channels}
-    path: Path = files[0][0]
-    for name in [name for name in description.others if name in MAPPABLE_ROLES and name not in roles]:
+    path, given = files[0][0], {channel.name for channel in channels}
+    for name in [name for name in description.others if name in MAPPABLE_ROLES and name not in given]:
         channels += read_foreign(sibling(path, f"{path.stem}-{name}.sigmf-meta"))[1]
     roles = {channel.name: channel for channel in channels}
     return (
@@ -86,9 +85,7 @@ def restored_frames(
             yield frame
             continue
         start = description.start_of((part := next(left)).segment)
-        sweep_start = start.sweep_start
-        if part.first and sweep_start is not None:
-            sweep_start = round((sweep_start - part.first + 0.5) % period - 0.5, 6)
+        sweep_start = sweep_start_after(part.first, start.sweep_start, period)
         yield dataclasses.replace(
             frame, sweep_start=sweep_start, gap=start.gap, time_doubt_s=start.time_doubt_s
         )

@@ -9,7 +9,7 @@ import numpy as np
 from labctl.errors import InputError
 from recordings.model import Frame, Samples
 from recordings.reader import Recording
-from recordings.stretch import Part, parts_between
+from recordings.stretch import Part, parts_between, sweep_start_after
 
 INTERVAL_KEY = "scope.segment_interval_s"
 UNUSED_INTERVAL = f"The segments have times of their own, so {INTERVAL_KEY} was not used."
@@ -94,14 +94,11 @@ class Excerpt:
     def _cut(self, frame: Frame, part: Part, before: int) -> Frame:
         """`before` samples of its segment precede the frame."""
         first, end = max(part.first - before, 0), min(part.end - before, len(frame))
-        sweep_start = frame.sweep_start
-        if first and sweep_start is not None:
-            sweep_start = round((sweep_start - first + 0.5) % self._period - 0.5, 6)
         time_s = self._zero_s + part.time_s + (before + first - part.first) / self._rate_hz
         return Frame(
             {role: _between(samples, first, end) for role, samples in frame.channels.items()},
             time_s * self._time_scale,
-            sweep_start,
+            sweep_start_after(first, frame.sweep_start, self._period),
             frame.continues and before > part.first,
             frame.gap if part is not self._parts[0] or not part.segment else "",
             frame.time_doubt_s,

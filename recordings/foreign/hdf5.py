@@ -10,8 +10,8 @@ import numpy as np
 
 from recordings.foreign import binary
 from recordings.foreign.channel import Channel, Source, StoredArray
-from recordings.foreign.naming import MOST_ELEMENTS, MOST_INFLATION, named_channels
-from recordings.model import Array, FormatError
+from recordings.foreign.naming import MOST_INFLATION, named_channels
+from recordings.model import MOST_ELEMENTS, Array, FormatError
 from recordings.opening import HDF5_ERRORS
 from recordings.vetting import vet
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from recordings.foreign import binary
 from recordings.foreign.channel import Channel
-from recordings.foreign.naming import MOST_ELEMENTS, MOST_LOADED_BYTES, named_channels
-from recordings.model import Array, FormatError
+from recordings.foreign.naming import MOST_LOADED_BYTES, named_channels
+from recordings.model import MOST_ELEMENTS, Array, FormatError
 
 _HEADER_BYTES = 128
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}

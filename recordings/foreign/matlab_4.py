@@ -10,8 +10,8 @@ import numpy as np
 from recordings.foreign import binary
 from recordings.foreign.channel import Channel
 from recordings.foreign.doubts import within_range
-from recordings.foreign.naming import MOST_ELEMENTS, named_channels
-from recordings.model import Array, FormatError
+from recordings.foreign.naming import named_channels
+from recordings.model import MOST_ELEMENTS, Array, FormatError
 
 _TYPES = ("f8", "f4", "i4", "i2", "u2", "u1")
 _HEAD_BYTES = 20

@@ -14,11 +14,10 @@ from recordings.foreign.channel import MAX_SEGMENTS, Channel, Source, StoredArra
 from recordings.foreign.doubts import unitless_time_notes, unknown_unit_note
 from recordings.foreign.stored import channels_of, stored
 from recordings.foreign.units import is_unknown_unit, split_unit, unit_of
-from recordings.model import Array, FormatError
+from recordings.model import MOST_ELEMENTS, Array, FormatError
 
 MOST_LOADED_BYTES = 2_000_000_000  # of compressed arrays, which cannot be read in pieces
 MOST_INFLATION = 1100  # deflate cannot pack more than 1032 bytes into one
-MOST_ELEMENTS = 20_000  # of a structure array or a cell array
 ELEMENT = re.compile(r"(?<=[({])\d+(?=[)}])")  # its number, as in s(3).data or c{3}
 _RATE_NAMES = ("sample_rate_hz", "sample_rate", "samplerate", "sampling_rate", "fs")
 _INTERVAL_NAMES = ("sampleinterval", "tinterval", "xinc", "spacing", "dt")

@@ -149,10 +149,10 @@ def _settings_beside(path: Path) -> list[str]:
 def _check_commas(table: Table) -> None:
     """A scope in a locale with decimal commas may separate its cells with commas as well."""
     dialect = table.structure.dialect
-    if dialect.separator != "," or has_ramps_in_rows(table.values, table.header):
+    named = sum(bool(title.name or title.unit) for title in table.header.titles)
+    if dialect.separator != "," or named <= 1 or has_ramps_in_rows(table.values, table.header):
         return
     rows = [dialect.split(line) for row, line in enumerate(table.first_rows) if row not in table.remarks]
-    named = sum(bool(title.name or title.unit) for title in table.header.titles)
     filled = max(sum(map(bool, row)) for row in rows)
-    if 1 < named <= filled / 2 and not any("." in cell for row in rows for cell in row):
+    if named <= filled / 2 and not any("." in cell for row in rows for cell in row):
         raise FormatError("commas both separate its cells and mark its decimals; export it with semicolons")
