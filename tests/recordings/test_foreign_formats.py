@@ -206,6 +206,17 @@ def test_analyze_takes_a_scopes_file_as_it_takes_its_import(cli):
     assert cli("analyze", "r.h5", "--map", "i=1").refused(2, "is a recording")
 
 
+def peak_bytes_of_info(path):
+    """Whether it reads the file or refuses it."""
+    tracemalloc.start()
+    try:
+        with contextlib.suppress(labctl.InputError):
+            labctl.info(path)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
 def mutated(content, edits):
     data = bytearray(content)
     for place, removed, inserted in edits:
@@ -252,10 +263,4 @@ def test_a_mangled_file_is_read_or_refused_in_little_memory(tmp_path, name, edit
     (tmp_path / "a.bin").write_bytes(SEEDS[name])
     assert labctl.info(tmp_path / "a.bin").channels
     (tmp_path / "a.bin").write_bytes(mutated(SEEDS[name], edits))
-    tracemalloc.start()
-    try:
-        with contextlib.suppress(labctl.InputError):
-            labctl.info(tmp_path / "a.bin")
-        assert tracemalloc.get_traced_memory()[1] < 8_000_000
-    finally:
-        tracemalloc.stop()
+    assert peak_bytes_of_info(tmp_path / "a.bin") < 8_000_000

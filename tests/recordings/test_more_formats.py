@@ -1,14 +1,12 @@
 """Siglent's .bin, MATLAB's level 4, TDMS and compressed text, against the libraries that also know them."""
 
 import bz2
-import contextlib
 import gc
 import gzip
 import io
 import lzma
 import struct
 import sys
-import tracemalloc
 import warnings
 import zipfile
 from pathlib import Path
@@ -22,7 +20,7 @@ from scipy.io import savemat
 
 import labctl
 from recordings.foreign.table import loading, rows
-from tests.recordings.test_foreign_formats import EDITS, mutated
+from tests.recordings.test_foreign_formats import EDITS, mutated, peak_bytes_of_info
 
 CODES = np.random.default_rng(2).integers(20, 230, (2, 50))
 WAVE = CODES / 100
@@ -254,10 +252,4 @@ SEEDS = {
 @given(edits=EDITS)
 def test_a_mangled_file_is_read_or_refused_in_little_memory(tmp_path, name, edits):
     (tmp_path / "a").write_bytes(mutated(SEEDS[name], edits))
-    tracemalloc.start()
-    try:
-        with contextlib.suppress(labctl.InputError):
-            labctl.info(tmp_path / "a")
-        assert tracemalloc.get_traced_memory()[1] < 30_000_000
-    finally:
-        tracemalloc.stop()
+    assert peak_bytes_of_info(tmp_path / "a") < 30_000_000

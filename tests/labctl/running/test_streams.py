@@ -321,17 +321,24 @@ def test_a_wrong_count_of_channels_is_suspected():
     assert "stream_channels" in measure(lambda client: client.sendall(sent.tobytes()), 200).warnings[-1]
 
 
-def test_a_backlog_that_is_deeper_than_any_buffer_is_dropped(monkeypatch):
-    monkeypatch.setattr("drivers.digitisers.stream._BUFFERED_BYTES", 1 << 16)
-    setup, start_s = DigitiserSetup({1: None}, 1e6, 1000, sample_type="int32"), time.perf_counter()
+def counting_in_real_time(rate_hz):
+    start_s = time.perf_counter()
 
-    def count_in_real_time(client):
+    def send(client):
         sent = 0
         while True:
-            client.sendall(np.arange(sent, sent := int((time.perf_counter() - start_s) * 1e6), dtype="<i4"))
+            client.sendall(
+                np.arange(sent, sent := int((time.perf_counter() - start_s) * rate_hz), dtype="<i4")
+            )
             time.sleep(0.002)
 
-    with sending(count_in_real_time) as resource:
+    return send
+
+
+def test_a_backlog_that_is_deeper_than_any_buffer_is_dropped(monkeypatch):
+    monkeypatch.setattr("drivers.digitisers.stream._BUFFERED_BYTES", 1 << 16)
+    setup = DigitiserSetup({1: None}, 1e6, 1000, sample_type="int32")
+    with sending(counting_in_real_time(setup.sample_rate_hz)) as resource:
         stream = Stream(resource, 5.0)
         stream.start(setup)
         stream.read(1000)
@@ -356,15 +363,8 @@ def test_frames_after_a_change_are_of_the_new_settings():
 
 
 def test_what_a_slow_reader_left_waiting_is_dropped_too():
-    setup, start_s = DigitiserSetup({1: None}, 1e5, 1000, sample_type="int32"), time.perf_counter()
-
-    def count_in_real_time(client):
-        sent = 0
-        while True:
-            client.sendall(np.arange(sent, sent := int((time.perf_counter() - start_s) * 1e5), dtype="<i4"))
-            time.sleep(0.002)
-
-    with sending(count_in_real_time) as resource:
+    setup = DigitiserSetup({1: None}, 1e5, 1000, sample_type="int32")
+    with sending(counting_in_real_time(setup.sample_rate_hz)) as resource:
         stream = Stream(resource, 5.0)
         stream.start(setup)
         time.sleep(0.6)
